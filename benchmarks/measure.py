@@ -1,0 +1,48 @@
+"""Timing, memory and output that all benchmarks share."""
+
+import argparse
+import time
+import tracemalloc
+from pathlib import Path
+
+import mne
+import pandas as pd
+
+OUTPUT = Path(__file__).parent / "output"
+
+
+def start(description):
+    """Read the command line, quieten MNE, and say whether this is a quick run."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="fewer or smaller runs")
+    mne.set_log_level("error")
+    OUTPUT.mkdir(exist_ok=True)
+    return parser.parse_args().quick
+
+
+def best_time(function, repeats=3):
+    """Return the least wall time of several calls, in seconds."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def peak_memory(function):
+    """Return the most bytes that a call holds at once, beyond those held before."""
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def show(name, rows):
+    """Print a table, and keep it as ``output/NAME.csv``."""
+    table = pd.DataFrame(rows)
+    table.to_csv(OUTPUT / f"{name}.csv", index=False)
+    print(f"\n{name}\n{table.to_string(index=False, float_format='{:.3g}'.format)}")
+    return table

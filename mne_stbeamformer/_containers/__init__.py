@@ -1,0 +1,1 @@
+"""The one place where MNE objects become checked arrays, and back."""

@@ -1,0 +1,154 @@
+"""Choose channels, match them by name, and account for projectors and rank."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._runtime.messages import check_option, listing, logger
+from ..core.typing import Array
+
+DATA_TYPES = ("eeg", "mag", "grad", "csd", "ecog", "seeg", "dbs", "hbo", "hbr")
+
+
+def pick_names(info: mne.Info, picks: Any = None) -> list[str]:
+    """Return the good channels among ``picks``; by default, those with brain data."""
+    if picks is None:
+        types = info.get_channel_types()
+        names = [
+            n for n, t in zip(info.ch_names, types, strict=True) if t in DATA_TYPES
+        ]
+    else:
+        try:
+            names = placeholder(info).pick(picks).ch_names
+        except (ValueError, IndexError) as error:
+            raise ValueError(
+                f"picks={picks!r} does not select channels of these data ({error}). "
+                f"They have {listing(info.ch_names)}."
+            ) from error
+    good = [name for name in names if name not in info["bads"]]
+    if not good:
+        raise ValueError(
+            f"No good data channel is left among {listing(info.ch_names)}. Check "
+            "info['bads'] and the channel types, or name channels with picks."
+        )
+    return good
+
+
+def placeholder(info: mne.Info, data: Array | None = None) -> mne.Evoked:
+    """Return an Evoked through which MNE's public methods can act on ``info``."""
+    data = np.zeros((info["nchan"], 1)) if data is None else data
+    return mne.EvokedArray(data, info.copy(), verbose="error")
+
+
+def match_names(wanted: Sequence[str], available: Sequence[str]) -> dict[str, str]:
+    """Map each wanted name that is available to its spelling there.
+
+    Case is ignored where that leaves no doubt.
+    """
+    exact, asked = set(available), set(wanted)
+    by_case: dict[str, list[str]] = {}
+    for name in available:
+        if name not in asked:
+            by_case.setdefault(name.casefold(), []).append(name)
+    matches = {}
+    for name in wanted:
+        if name in exact:
+            matches[name] = name
+        elif len(by_case.get(name.casefold(), [])) == 1:
+            matches[name] = by_case.pop(name.casefold())[0]
+    return matches
+
+
+def common_names(
+    names: Sequence[str], other: Sequence[str], owner: str
+) -> dict[str, str]:
+    """Map the data's channels that ``owner`` has too, and log those left out."""
+    matches = match_names(names, other)
+    if not matches:
+        raise ValueError(
+            f"The data and {owner} have no good channel in common: the data have "
+            f"{listing(names)}, and {owner} has {listing(other)}. Make the names agree "
+            "with rename_channels()."
+        )
+    if unused := [name for name in names if name not in matches]:
+        logger.info(f"Leaving out {listing(unused, 400)}: not in {owner}.")
+    shared = set(matches.values())
+    if absent := [name for name in other if name not in shared]:
+        logger.info(f"Leaving out {listing(absent, 400)} of {owner}: not in the data.")
+    return matches
+
+
+def require_names(info: mne.Info, wanted: Sequence[str], owner: str) -> list[str]:
+    """Return the data's spelling of the channels that a fitted model needs."""
+    matches = match_names(wanted, info.ch_names)
+    if missing := [name for name in wanted if name not in matches]:
+        raise ValueError(
+            f"{owner} needs channel {listing(missing)}, which these data lack. "
+            "Fit it again on the channels that they have."
+        )
+    if bad := [name for name in matches.values() if name in info["bads"]]:
+        raise ValueError(
+            f"{owner} needs channel {listing(bad)}, which these data mark as bad. "
+            "Call interpolate_bads(), or fit it again without that channel."
+        )
+    return list(matches.values())
+
+
+def indices(info: mne.Info, names: Sequence[str]) -> Array:
+    """Return the positions of channels in ``info``."""
+    position = {name: index for index, name in enumerate(info.ch_names)}
+    return np.array([position[name] for name in names], int)
+
+
+def pending_projector(info: mne.Info) -> Array | None:
+    """Return the matrix of projectors that are not applied yet, if there are any."""
+    if all(proj["active"] for proj in info["projs"]):
+        return None
+    return placeholder(info, np.eye(info["nchan"])).apply_proj(verbose="error").data
+
+
+def projected_info(info: mne.Info, names: Sequence[str]) -> mne.Info:
+    """Return the info of the named channels, with all projectors marked as applied."""
+    picked = mne.pick_info(info, indices(info, names), verbose="error")
+    for proj in picked["projs"]:
+        proj["active"] = True
+    return picked
+
+
+def channel_types(info: mne.Info) -> Array:
+    """Return each channel's type."""
+    return np.array(info.get_channel_types())
+
+
+def rank_limit(info: mne.Info, rank: Any = None) -> int:
+    """Return the most spatial directions to keep; empty ones are dropped anyway.
+
+    ``rank`` is as in MNE, or an integer. Types that a dict leaves out keep them all.
+    """
+    types = channel_types(info)
+    if rank is None or isinstance(rank, str):
+        check_option("rank", rank, (None, "info", "full"))
+        rank = {} if rank == "full" else _rank_after_sss(info)
+    if isinstance(rank, dict):
+        limit = len(types)
+        for kind, kept in rank.items():
+            count = int(
+                np.isin(types, ["mag", "grad"] if kind == "meg" else kind).sum()
+            )
+            limit -= max(count - int(kept), 0)
+        rank = limit
+    if not isinstance(rank, int | np.integer) or not 0 < rank <= len(types):
+        raise ValueError(
+            f"rank must be None, 'info', 'full', a dict by channel type or an integer "
+            f"from 1 to {len(types)}; got {rank!r}."
+        )
+    return int(rank)
+
+
+def _rank_after_sss(info: mne.Info) -> dict[str, int]:
+    for step in info["proc_history"]:
+        if n_free := step.get("max_info", {}).get("sss_info", {}).get("nfree"):
+            return {"meg": int(n_free)}
+    return {}

@@ -1,0 +1,123 @@
+"""Conditions, contrasts, metadata columns and folds of loaded Epochs."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._runtime.messages import listing
+from ..core.folds import contiguous_folds
+from ..core.typing import Array
+
+
+def condition_names(epochs: mne.BaseEpochs) -> Array:
+    """Return the event name of each epoch."""
+    by_code = {code: name for name, code in reversed(epochs.event_id.items())}
+    return np.array([by_code.get(c, str(c)) for c in epochs.events[:, 2]], object)
+
+
+def condition_counts(epochs: mne.BaseEpochs) -> str:
+    """List the conditions and their sizes for a message."""
+    codes = epochs.events[:, 2]
+    counts = [f"{n!r} ({np.sum(codes == c)})" for n, c in epochs.event_id.items()]
+    rest = f" and {len(counts) - 20} more" if len(counts) > 20 else ""
+    return f"The conditions are {', '.join(counts[:20])}{rest}."
+
+
+def contrast_labels(epochs: mne.BaseEpochs, contrast: Any, least: int = 1) -> Array:
+    """Return +1 for epochs on the first side, -1 for the second, and 0 for the rest."""
+    counts = condition_counts(epochs)
+    if not isinstance(contrast, tuple | list) or len(contrast) != 2:
+        raise ValueError(
+            f"contrast must be a pair (a, b), meaning a minus b; got {contrast!r}. "
+            f"{counts}"
+        )
+    numbered = _numbered(epochs)
+    first, second = (_members(numbered, side, least, counts) for side in contrast)
+    if shared := np.sum(first & second):
+        raise ValueError(
+            f"The sides {contrast[0]!r} and {contrast[1]!r} of the contrast overlap in "
+            f"{shared} epochs. Choose sides that exclude each other. {counts}"
+        )
+    return first.astype(int) - second.astype(int)
+
+
+def _numbered(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Return epochs of one value, their position, so that indexing copies no data."""
+    events = epochs.events.copy()
+    events[:, 0] = np.arange(len(events))
+    return mne.EpochsArray(
+        events[:, :1, None].astype(float),
+        mne.create_info(1, 1.0),
+        events,
+        event_id=epochs.event_id,
+        metadata=epochs.metadata,
+        on_missing="ignore",
+        verbose="error",
+    )
+
+
+def _members(numbered: mne.BaseEpochs, side: Any, least: int, counts: str) -> Array:
+    if isinstance(side, pd.Series):
+        side = side.to_numpy()
+    try:
+        with mne.use_log_level("error"):
+            positions = numbered[side].events[:, 0]
+    except (KeyError, IndexError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"{side!r} is neither a condition, a metadata query nor an index of these "
+            f"epochs. {counts}"
+        ) from error
+    if len(positions) < least:
+        raise ValueError(
+            f"{side!r} selects {len(positions)} epochs, and at least {least} are "
+            f"needed. {counts}"
+        )
+    return np.isin(np.arange(len(numbered)), positions)
+
+
+def per_epoch(epochs: mne.BaseEpochs, values: Any, name: str) -> Array:
+    """Return one value per epoch, from a metadata column's name or from an array."""
+    if isinstance(values, str):
+        columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
+        if values not in columns:
+            raise ValueError(
+                f"{name}={values!r} is not a column of epochs.metadata, which has "
+                f"{listing(columns, 20) or 'none'}."
+            )
+        values = epochs.metadata[values]
+    array = np.asarray(values)
+    if array.shape != (len(epochs),):
+        raise ValueError(
+            f"{name} must have one value for each of the {len(epochs)} epochs; got "
+            f"shape {array.shape}. A metadata column follows dropped epochs by itself."
+        )
+    if len(missing := np.flatnonzero(pd.isna(array))):
+        raise ValueError(
+            f"{name} is missing for {len(missing)} epochs, first for epoch "
+            f"{missing[0]}. Drop those epochs, or fill in the values."
+        )
+    return array
+
+
+def assign_folds(
+    epochs: mne.BaseEpochs, labels: Array, cv: int, groups: Any = None
+) -> Array:
+    """Return each epoch's fold: runs stratified by ``labels``, or whole ``groups``."""
+    if not isinstance(cv, int | np.integer) or cv < 2:
+        raise ValueError(f"cv must be a number of folds, 2 or more; got {cv!r}.")
+    if groups is not None:
+        codes, levels = pd.factorize(per_epoch(epochs, groups, "groups"))
+        if len(levels) < 2:
+            raise ValueError("groups has one value only, and folds need two or more.")
+        return codes * min(cv, len(levels)) // len(levels)
+    if len(epochs) < cv:
+        raise ValueError(
+            f"{cv} folds need at least {cv} epochs, and there are {len(epochs)}. "
+            f"Lower cv. {condition_counts(epochs)}"
+        )
+    order = np.argsort(epochs.events[:, 0], kind="stable")
+    folds = np.empty(len(epochs), int)
+    folds[order] = contiguous_folds(labels[order], cv)
+    return folds

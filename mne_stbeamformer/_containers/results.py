@@ -1,0 +1,52 @@
+"""Arrays back into MNE objects."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from ..core.typing import Array
+
+
+def component_info(names: Sequence[str], sfreq: float) -> mne.Info:
+    """Return the info of unitless channels, one per component."""
+    return mne.create_info(list(names), sfreq, "misc")
+
+
+def as_evoked(
+    data: Array, info: mne.Info, tmin: float, comment: str = "", nave: int = 1
+) -> mne.Evoked:
+    """Return (channels, times) data as an Evoked that starts exactly at ``tmin``."""
+    evoked = mne.EvokedArray(
+        np.array(data), info.copy(), tmin, comment, nave, verbose="error"
+    )
+    return _start_at(evoked, tmin)
+
+
+def as_epochs(
+    data: Array, info: mne.Info, tmin: float, like: mne.BaseEpochs
+) -> mne.BaseEpochs:
+    """Return data as Epochs with the events, metadata and selection of ``like``."""
+    epochs = mne.EpochsArray(
+        data,
+        info.copy(),
+        like.events.copy(),
+        tmin,
+        dict(like.event_id),
+        proj=False,
+        on_missing="ignore",
+        metadata=None if like.metadata is None else like.metadata.copy(),
+        selection=like.selection.copy(),
+        drop_log=like.drop_log,
+        verbose="error",
+    )
+    return _start_at(epochs, tmin)
+
+
+def _start_at(
+    inst: mne.Evoked | mne.BaseEpochs, tmin: float
+) -> mne.Evoked | mne.BaseEpochs:
+    """Undo the constructors' rounding of the first time to a whole sample."""
+    if abs(inst.times[0] - tmin) * inst.info["sfreq"] > 1e-3:
+        inst.shift_time(tmin, relative=False)
+    return inst

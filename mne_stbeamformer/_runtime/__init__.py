@@ -1,0 +1,1 @@
+"""Messages, memory, files and optional packages."""

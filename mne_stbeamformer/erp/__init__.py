@@ -1,0 +1,1 @@
+"""Event-related components in single trials."""

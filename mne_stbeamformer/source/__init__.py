@@ -1,0 +1,1 @@
+"""Source estimates that use the task and their own dynamics."""

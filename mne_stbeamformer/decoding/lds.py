@@ -1,0 +1,221 @@
+"""Track a slowly changing target with a Kalman filter or smoother."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._runtime.memory import check_memory
+from ..core import lds
+from ..core.ridge import choose_penalty, standardize
+from ..core.subspace import principal_axes
+from ..core.typing import Array
+from ._patterns import PatternsMixin, check_length, fixed_value
+
+__all__ = ["LDSDecoder"]
+
+# Of a feature's variance. It keeps R invertible when features are collinear.
+_LEAST_PENALTY = 1e-8
+
+
+class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator):
+    r"""Decode a moving target with a linear dynamical system.
+
+    With the means removed, the target follows :math:`y_t = A y_{t-1} + w_t` and the
+    features :math:`x_t = C y_t + v_t`. All matrices are fitted by least squares. The
+    rows of ``X`` must be in order of time, and evenly spaced within a run. For an
+    angle, give its cosine and sine as the two outputs.
+
+    Parameters
+    ----------
+    causal : bool
+        Whether :meth:`predict` uses only the past (the Kalman filter), or the whole
+        run (the smoother).
+    reg : float | "auto"
+        The fraction of each feature's variance that is added to its noise variance.
+        ``"auto"`` chooses it on held-out blocks of the training data.
+    noise_scale : float | "auto"
+        A factor on the observation noise; more gives smoother output. ``"auto"``
+        chooses it on held-out blocks, for the filter or the smoother as ``causal``
+        says. ``reg=0, noise_scale=1`` is the maximum-likelihood model.
+
+    Attributes
+    ----------
+    patterns_ : ndarray, shape (n_outputs, n_features)
+        The change of each feature per unit of each output: :math:`C^\top`.
+    transition_ : ndarray, shape (n_outputs, n_outputs)
+        The matrix :math:`A`.
+    process_cov_ : ndarray, shape (n_outputs, n_outputs)
+        The covariance of :math:`w`.
+    noise_cov_ : ndarray, shape (n_features, n_features)
+        The covariance of :math:`v`, after ``reg`` and ``noise_scale``.
+    initial_cov_ : ndarray, shape (n_outputs, n_outputs)
+        The covariance of the target, from which each run starts.
+    feature_mean_ : ndarray, shape (n_features,)
+        The training mean of the features.
+    target_mean_ : ndarray, shape (n_outputs,)
+        The training mean of the target, at which each run starts.
+    reg_ : float
+        The regularisation that was used.
+    noise_scale_ : float
+        The factor that was used.
+    """
+
+    def __init__(
+        self,
+        *,
+        causal: bool = False,
+        reg: float | str = "auto",
+        noise_scale: float | str = "auto",
+    ) -> None:
+        self.causal = causal
+        self.reg = reg
+        self.noise_scale = noise_scale
+
+    def fit(self, X: Any, y: Any, runs: Any = None) -> Self:
+        """Fit the dynamics and the observation model.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_samples, n_features)
+            The features, in order of time.
+        y : array-like, shape (n_samples, n_outputs) or (n_samples,)
+            The target.
+        runs : array-like, shape (n_samples,) | None
+            A label per sample. A new run starts wherever it changes, and no transition
+            is learnt across that change. By default, all samples are one run.
+
+        Returns
+        -------
+        self : LDSDecoder
+            The fitted decoder.
+        """
+        reg = fixed_value("reg", self.reg)
+        noise_scale = fixed_value("noise_scale", self.noise_scale, positive=True)
+        check_length(X, y)
+        X, y = validate_data(
+            self, X, y, dtype=float, multi_output=True, ensure_min_samples=3
+        )
+        starts = _run_starts(X, runs)
+        if starts.all():
+            raise ValueError(
+                "Every run has one sample, so there is no movement to learn. Give the "
+                "same label in runs to samples that follow each other."
+            )
+        targets = np.asarray(y, float).reshape(len(y), -1)
+        n_values = X.size + X.shape[1] ** 2 + 2 * len(X) * targets.shape[1] ** 2
+        check_memory(40 * n_values, "LDSDecoder", "Use fewer features or samples")
+        scores, self.feature_mean_, scale = standardize(X)
+        states, self.target_mean_, colouring = _whiten(targets)
+
+        self.reg_ = choose_penalty(scores, states) if reg is None else reg
+        penalty = max(self.reg_, _LEAST_PENALTY)
+        self.noise_scale_ = noise_scale or lds.choose_noise_scale(
+            scores, states, starts, penalty, self.causal
+        )
+        system = lds.fit_system(scores, states, starts, penalty)
+        self._system = system.with_noise_scale(self.noise_scale_)
+        self._scale, self._colouring = scale, colouring
+        self._output_shape = y.shape[1:]
+        self._describe_in_data_units(np.where(np.isinf(scale), 0, scale))
+        return self.reset()
+
+    def predict(self, X: Any, runs: Any = None) -> Array:
+        """Estimate the target at each sample.
+
+        Parameters
+        ----------
+        X : array-like, shape (n_samples, n_features)
+            The features, in order of time.
+        runs : array-like, shape (n_samples,) | None
+            A label per sample. The decoder starts afresh wherever it changes.
+
+        Returns
+        -------
+        y : ndarray, shape (n_samples, n_outputs) or (n_samples,)
+            The filtered or smoothed target.
+        """
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=float, reset=False)
+        scores = (X - self.feature_mean_) / self._scale
+        states = lds.track(self._system, scores, _run_starts(X, runs), self.causal)
+        targets = states @ self._colouring + self.target_mean_
+        return targets.reshape(len(X), *self._output_shape)
+
+    def step(self, x: Any) -> Array:
+        """Take the next sample, and return the causal estimate of the target.
+
+        The decoder remembers the samples since :meth:`fit` or :meth:`reset`.
+        :meth:`predict` neither reads nor changes that memory.
+
+        Parameters
+        ----------
+        x : array-like, shape (n_features,)
+            One sample.
+
+        Returns
+        -------
+        y : ndarray, shape (n_outputs,) or ()
+            The Kalman filter's estimate, whatever ``causal`` is.
+        """
+        if not hasattr(self, "_prior"):
+            check_is_fitted(self)
+        x = np.asarray(x, float)
+        if x.shape != self.feature_mean_.shape or not np.isfinite(x).all():
+            raise ValueError(
+                f"step() takes one sample of {len(self.feature_mean_)} finite features; "
+                f"got shape {x.shape} with {np.sum(~np.isfinite(x))} NaN or infinite. "
+                "Use predict() for many samples, and reset() after a gap."
+            )
+        scores = (x - self.feature_mean_) / self._scale
+        state, mean, cov = lds.filter_step(self._system, *self._prior, scores)
+        self._prior: tuple[Array, Array] = (mean, cov)
+        return (state @ self._colouring + self.target_mean_).reshape(self._output_shape)
+
+    def reset(self) -> Self:
+        """Start a new run for :meth:`step`.
+
+        Returns
+        -------
+        self : LDSDecoder
+            The decoder, with its fit and without memory of earlier samples.
+        """
+        check_is_fitted(self)
+        cov = self._system.initial_cov
+        self._prior = (np.zeros(len(cov)), cov)
+        return self
+
+    def _describe_in_data_units(self, scale: Array) -> None:
+        system, colouring = self._system, self._colouring
+        spread = np.linalg.norm(colouring, axis=0)
+        spread[spread == 0] = 1
+        whitening = np.linalg.pinv(colouring / spread) / spread[:, None]
+        self.patterns_ = whitening @ system.observation.T * scale
+        self.transition_ = colouring.T @ system.transition @ whitening.T
+        self.process_cov_ = colouring.T @ system.process_cov @ colouring
+        self.initial_cov_ = colouring.T @ system.initial_cov @ colouring
+        self.noise_cov_ = system.noise_cov * np.outer(scale, scale)
+
+    def _pattern_names(self) -> list[str]:
+        return [f"Output {index}" for index in range(len(self.patterns_))]
+
+
+def _whiten(targets: Array) -> tuple[Array, Array, Array]:
+    """Return white states, the targets' mean, and the matrix that leads back."""
+    scores, mean, scale = standardize(targets)
+    variance, axes = principal_axes(scores.T @ scores / len(scores))
+    if not len(variance):
+        raise ValueError("y is constant. Train on data in which the target moves.")
+    deviation = np.sqrt(variance)
+    colouring = (axes * deviation).T * np.where(np.isinf(scale), 0, scale)
+    return scores @ axes / deviation, mean, colouring
+
+
+def _run_starts(X: Array, runs: Any) -> Array:
+    """Return whether each sample is the first of a run."""
+    labels = np.zeros(len(X)) if runs is None else np.asarray(runs)
+    if labels.ndim != 1:
+        raise ValueError(f"runs must have one label per sample; got {labels.shape}.")
+    check_length(X, labels, "runs")
+    return np.concatenate([[True], labels[1:] != labels[:-1]])

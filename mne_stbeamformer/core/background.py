@@ -1,0 +1,114 @@
+"""The default noise model: ongoing activity, plus what is left of the trials.
+
+Ongoing activity is close to independent along pairs of spatial and temporal axes. A few
+strong, time-locked components are not, and would bend those axes. So they are turned
+down before the axes are fitted, and the sample covariance cancels them afterwards.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .covariance import Shrunk
+from .residuals import Residuals
+from .scatter import make_scatter, trial_weights
+from .subspace import Subspace, blocks, spatial_covariance
+from .typing import Array
+from .whitening import Layout, Whitening
+
+# Variance added to each cell, as shares of the mean over all cells and of the mean over
+# its spatial axis. It keeps errors of the template in quiet cells from being amplified.
+Floor = tuple[float, float]
+DEFAULT_FLOOR: Floor = (0.05, 0.1)
+# The weight of the background against the sample covariance, in units of the mean
+# eigenvalue of the trials' Gram matrix.
+DEFAULT_RIDGE = 3.5
+
+
+@dataclass(frozen=True)
+class Background:
+    """The axes of the ongoing activity, and the variance of each of their cells."""
+
+    axes: Whitening
+
+    @classmethod
+    def fit(cls, residuals: Residuals, layout: Layout) -> "Background":
+        """Fit twice, the second time without strong components and outlying trials."""
+        pilot = residuals.pilot()
+        space = layout.subspace(pilot)
+        first = cls._of(pilot, space)
+        flat = pilot.reshape(len(pilot), -1)
+        deflation = first._deflation(pilot)
+        for block in blocks(flat.shape[1], len(flat)):
+            flat[:, block] = deflation @ flat[:, block]
+        pilot = flat.reshape(pilot.shape)
+        return cls._of(pilot, _rotated_within(space, spatial_covariance(pilot)))
+
+    @classmethod
+    def _of(cls, pilot: Array, space: Subspace) -> "Background":
+        axes = Whitening.fit(pilot, space)
+        cells = axes.variance
+        # A step toward the product of the margins steadies the variances.
+        product = np.outer(cells.sum(axis=1), cells.sum(axis=0)) / cells.sum()
+        return cls(replace(axes, variance=cells**0.7 * product**0.3))
+
+    def whitening(self, floor: Floor = DEFAULT_FLOOR) -> Whitening:
+        """Return the whitening with a floor under the cells' variances."""
+        cells = self.axes.variance
+        added = floor[0] * cells.mean() + floor[1] * cells.mean(axis=1, keepdims=True)
+        return replace(self.axes, variance=cells + added)
+
+    def whitened_variance(self, floor: Floor = DEFAULT_FLOOR) -> Array:
+        """Return each cell's variance after whitening: near 1, or 0 under the floor."""
+        return self.axes.variance / self.whitening(floor).variance
+
+    def covariances(
+        self,
+        residuals: Residuals,
+        floor: Floor = DEFAULT_FLOOR,
+        ridges: tuple[float, ...] = (DEFAULT_RIDGE,),
+    ) -> list[Shrunk]:
+        """Return background plus sample covariance, for ridges that share one scatter."""
+        scatter = make_scatter(residuals, self.whitening(floor), robust=True)
+        level = self.whitened_variance(floor).sum() / len(residuals)
+        return [Shrunk(scatter, ridge * level) for ridge in ridges]
+
+    def _deflation(self, pilot: Array) -> Array:
+        """Return the mix of trials that brings strong components down to the noise."""
+        n = len(pilot)
+        cells = np.empty((n, *self.axes.variance.shape))
+        whitening = self.whitening()
+        for block in blocks(n, pilot[0].size):
+            cells[block] = whitening.forward(pilot[block])
+        cells = cells.reshape(n, -1)
+        weights = trial_weights(np.einsum("np,np->n", cells, cells))
+        cells *= weights[:, None]
+        eigenvalues, scores = _spectrum(cells)
+        edge = _noise_edge(eigenvalues, np.einsum("np,np->p", cells, cells) / n, n)
+        strong = np.flatnonzero(eigenvalues > edge)[-max(n // 4, 1) :]
+        excess = 1 - np.sqrt(edge / eigenvalues[strong])
+        return (np.eye(n) - scores[:, strong] * excess @ scores[:, strong].T) * weights
+
+
+def _spectrum(cells: Array) -> tuple[Array, Array]:
+    """Return the non-null variances, rising, and the trials' unit scores on them."""
+    n, p = cells.shape
+    values, vectors = np.linalg.eigh(cells @ cells.T if n <= p else cells.T @ cells)
+    kept = values > 1e-9 * values[-1]
+    values, vectors = values[kept], vectors[:, kept]
+    return values / n, vectors if n <= p else cells @ vectors / np.sqrt(values)
+
+
+def _noise_edge(eigenvalues: Array, variance: Array, n: int) -> float:
+    """Return the Marchenko-Pastur edge, counting only the cells that hold variance."""
+    n_cells = variance.sum() ** 2 / (variance @ variance)
+    ratio = n_cells / n
+    level = np.median(eigenvalues) / ratio if ratio > 1 else variance.sum() / n_cells
+    return float(level * (1 + np.sqrt(ratio)) ** 2)
+
+
+def _rotated_within(space: Subspace, covariance: Array) -> Subspace:
+    """Return the principal axes of another covariance, with the same scale and span."""
+    variance, rotation = np.linalg.eigh(space.reducer @ covariance @ space.reducer.T)
+    variance = np.maximum(variance, 1e-9 * variance[-1])
+    return Subspace(space.scale, space.basis @ rotation[:, ::-1], variance[::-1])

@@ -1,0 +1,216 @@
+"""One ERP component among others, after section 2.6 of van Vliet et al. (2016)."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._containers.results import as_evoked
+from ..core.typing import Array, Seed
+
+__all__ = ["SimulatedERP", "simulate_erp", "simulate_erp_study"]
+
+_SFREQ = 50.0
+_TIMES = np.arange(51) / _SFREQ
+_PEAK, _WIDTH = 0.4, 0.05
+_N_NOISE_DIPOLES = 20
+_N_SITES = 1000
+_MICROVOLT = 1e-6
+
+
+@dataclass(frozen=True)
+class SimulatedERP:
+    """One simulated person, and the truth behind the trials.
+
+    Attributes
+    ----------
+    epochs : mne.Epochs
+        Trials labelled ``"present"`` or ``"absent"``, on 32 EEG channels at 50 Hz. The
+        metadata column ``true_amplitude`` repeats ``amplitudes``.
+    amplitudes : ndarray, shape (n_trials,)
+        The component's true amplitude, in units of ``template``.
+    template : mne.Evoked
+        The true shape of the component, which peaks at 1 µV.
+    latencies : ndarray, shape (n_trials,)
+        The time of the component's peak in each trial, in seconds.
+    distractors : ndarray, shape (n_trials, 20)
+        The amplitudes of the other components, the structured noise.
+    """
+
+    epochs: mne.BaseEpochs
+    amplitudes: Array
+    template: mne.Evoked
+    latencies: Array
+    distractors: Array
+
+
+def simulate_erp(
+    n_trials: int = 400,
+    *,
+    structured_noise: float = 3.0,
+    unstructured_noise: float = 1.0,
+    jitter: float = 0.0,
+    label_accuracy: float = 1.0,
+    trial_jitter: float = 0.0,
+    amplitudes: Array | None = None,
+    rng: Seed = None,
+) -> SimulatedERP:
+    """Simulate one person's EEG with a component that peaks at the vertex at 0.4 s.
+
+    Every source is a dipole in a three-shell sphere with a Gaussian time course. Each
+    sensor also has white noise of 0.1 µV. The defaults are the paper's base setting.
+
+    Parameters
+    ----------
+    n_trials : int
+        The number of trials.
+    structured_noise : float
+        The largest amplitude of 20 other components, whose shapes are fixed.
+    unstructured_noise : float
+        The largest amplitude of 20 dipoles that are drawn anew in each trial.
+    jitter : float
+        The person's peak is up to this many seconds early or late.
+    label_accuracy : float
+        At 1 the labels follow the component, and at 0 one of the other components
+        (eq. 16, split at the median).
+    trial_jitter : float
+        The standard deviation of the peak's time from trial to trial, in seconds.
+    amplitudes : ndarray, shape (n_trials,) | None
+        The true amplitudes. By default, one of every two trials has 1 and the other 0.
+    rng : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    person : SimulatedERP
+        The Epochs and the truth.
+    """
+    if n_trials < 2:
+        raise ValueError(f"n_trials must be 2 or more; got {n_trials}.")
+    if min(structured_noise, unstructured_noise) < 0 or not 0 <= label_accuracy <= 1:
+        raise ValueError("Noise levels must be 0 or more, and label_accuracy 0 to 1.")
+    if not (0 <= jitter <= _PEAK and 0 <= trial_jitter <= _PEAK):
+        raise ValueError(f"jitter and trial_jitter are in seconds, from 0 to {_PEAK}.")
+    random = np.random.default_rng(rng)
+    if amplitudes is None:
+        pairs = np.tile([0.0, 1.0], ((n_trials + 1) // 2, 1))
+        amplitudes = random.permuted(pairs, axis=1).ravel()[:n_trials]
+    amplitudes = np.array(amplitudes, float)
+    if amplitudes.shape != (n_trials,):
+        raise ValueError(
+            f"amplitudes must have n_trials={n_trials} values; got {amplitudes.shape}."
+        )
+    info, scalp_map, _ = _head()
+    peak = _PEAK + random.uniform(-jitter, jitter)
+    latencies = peak + trial_jitter * random.standard_normal(n_trials)
+    courses = amplitudes[:, None] * _gaussian(latencies, _WIDTH)
+    data = scalp_map[:, None] * courses[:, None]
+
+    maps, courses = _random_dipoles(random, (_N_NOISE_DIPOLES,))
+    distractors = random.uniform(0, structured_noise, (n_trials, _N_NOISE_DIPOLES))
+    data += (maps.T * distractors[:, None]) @ courses
+    maps, courses = _random_dipoles(random, distractors.shape)
+    maps *= random.uniform(0, unstructured_noise, (*distractors.shape, 1))
+    data += maps.transpose(0, 2, 1) @ courses + random.normal(0, 0.1, data.shape)
+
+    blend = label_accuracy * amplitudes + (1 - label_accuracy) * distractors[:, 0]
+    present = blend.argsort(kind="stable").argsort() >= n_trials // 2
+    if label_accuracy == 1 and len(np.unique(amplitudes)) == 2:
+        present = amplitudes == amplitudes.max()
+    shape = _MICROVOLT * np.outer(scalp_map, _gaussian(np.array(peak), _WIDTH))
+    return SimulatedERP(
+        _as_epochs(_MICROVOLT * data, present, amplitudes),
+        amplitudes,
+        as_evoked(shape, info, 0.0, "component"),
+        latencies,
+        distractors,
+    )
+
+
+def simulate_erp_study(
+    n_subjects: int = 10, n_trials: int = 400, *, rng: Seed = None, **settings: Any
+) -> list[SimulatedERP]:
+    """Simulate people who share a component, but not their noise.
+
+    Parameters
+    ----------
+    n_subjects : int
+        The number of people.
+    n_trials : int
+        The number of trials of each.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    **settings : dict
+        Passed to :func:`simulate_erp`.
+
+    Returns
+    -------
+    people : list of SimulatedERP
+        Each person's Epochs and truth.
+    """
+    random = np.random.default_rng(rng)
+    return [simulate_erp(n_trials, rng=random, **settings) for _ in range(n_subjects)]
+
+
+def _gaussian(peak: Array, width: Array | float) -> Array:
+    return np.exp(
+        -0.5 * ((_TIMES - peak[..., None]) / np.asarray(width)[..., None]) ** 2
+    )
+
+
+def _directions(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    vectors = random.standard_normal((*shape, 3))
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _random_dipoles(
+    random: np.random.Generator, shape: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """Return the scalp maps and time courses of dipoles drawn from the pool."""
+    gains = _head()[2][random.integers(_N_SITES, size=shape)]
+    maps = np.einsum("...co,...o->...c", gains, _directions(random, shape))
+    return maps, _gaussian(
+        random.uniform(0, 1, shape), random.uniform(0.02, 0.1, shape)
+    )
+
+
+@cache
+def _head() -> tuple[mne.Info, Array, Array]:
+    """Return the sensors, the component's map, and the gains of a fixed pool of sites."""
+    montage = mne.channels.make_standard_montage("biosemi32")
+    info = mne.create_info(montage.ch_names, _SFREQ, "eeg").set_montage(montage)
+    sphere = mne.make_sphere_model(
+        "auto",
+        "auto",
+        info,
+        relative_radii=(0.87, 0.92, 1.0),
+        sigmas=(0.33, 0.0042, 0.33),
+        verbose="error",
+    )
+    random = np.random.default_rng(0)
+    radii = 0.9 * random.random((_N_SITES, 1)) ** (1 / 3)
+    sites = np.vstack([[0, 0, 0.5], radii * _directions(random, (_N_SITES,))])
+    positions = sphere["r0"] + sphere["layers"][0]["rad"] * sites
+    upward = np.tile([0.0, 0.0, 1.0], (len(sites), 1))
+    src = mne.setup_volume_source_space(
+        pos={"rr": positions, "nn": upward}, verbose="error"
+    )
+    forward = mne.make_forward_solution(info, None, src, sphere, verbose="error")
+    gains = forward["sol"]["data"].reshape(32, -1, 3).transpose(1, 0, 2)
+    gains = gains / np.abs(gains[0, :, 2]).max()
+    return info, gains[0, :, 2], gains[1:]
+
+
+def _as_epochs(data: Array, present: Array, amplitudes: Array) -> mne.BaseEpochs:
+    onsets = 100 * np.arange(1, len(data) + 1)
+    return mne.EpochsArray(
+        data,
+        _head()[0].copy(),
+        np.column_stack([onsets, np.zeros_like(onsets), 1 + present]),
+        event_id={"absent": 1, "present": 2},
+        metadata=pd.DataFrame({"true_amplitude": amplitudes}),
+        verbose="error",
+    )

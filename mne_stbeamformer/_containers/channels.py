@@ -109,6 +109,16 @@ def pending_projector(info: mne.Info) -> Array | None:
     return placeholder(info, np.eye(info["nchan"])).apply_proj(verbose="error").data
 
 
+def projector(info: mne.Info, names: Sequence[str]) -> Array:
+    """Return what all projectors, applied or not, do to the named channels."""
+    pending = info.copy()
+    for proj in pending["projs"]:
+        proj["active"] = False
+    rows = indices(info, list(match_names(names, info.ch_names).values()))
+    matrix = pending_projector(pending)
+    return np.eye(len(rows)) if matrix is None else matrix[np.ix_(rows, rows)]
+
+
 def projected_info(info: mne.Info, names: Sequence[str]) -> mne.Info:
     """Return the info of the named channels, with all projectors marked as applied."""
     picked = mne.pick_info(info, indices(info, names), verbose="error")

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from ..core.typing import Array
+from .sensors import BREAKS
 
 
 def component_info(names: Sequence[str], sfreq: float) -> mne.Info:
@@ -50,3 +51,25 @@ def _start_at(
     if abs(inst.times[0] - tmin) * inst.info["sfreq"] > 1e-3:
         inst.shift_time(tmin, relative=False)
     return inst
+
+
+def as_shifted_raw(
+    outputs: Array, names: Sequence[str], raw: mne.io.BaseRaw, lead: int, length: int
+) -> mne.io.BaseRaw:
+    """Return a sliding filter's outputs, each at the sample of its would-be event.
+
+    The filter has ``length`` samples, and starts ``lead`` samples after the event.
+    """
+    sfreq, first = raw.info["sfreq"], raw.first_samp - lead
+    skipped = max(-first, 0)
+    info = component_info(names, sfreq).set_meas_date(raw.info["meas_date"])
+    result = mne.io.RawArray(
+        outputs[:, skipped:], info, first + skipped, verbose="error"
+    )
+    notes = raw.annotations
+    # An output is as bad as any sample under the filter.
+    is_bad = np.array([d.lower().startswith(BREAKS) for d in notes.description], bool)
+    onsets = notes.onset - is_bad * (lead + length - 1) / sfreq
+    durations = notes.duration + is_bad * (length - 1) / sfreq
+    widened = mne.Annotations(onsets - result.first_time, durations, notes.description)
+    return result.set_annotations(widened, emit_warning=False, verbose="error")

@@ -15,6 +15,8 @@ from .times import time_window
 
 Instance: TypeAlias = mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw
 
+# Annotations that start like this mark samples or joins that no window may cross.
+BREAKS = ("bad", "edge", "boundary")
 _CLASSES = {"Epochs": mne.BaseEpochs, "Evoked": mne.Evoked, "Raw": mne.io.BaseRaw}
 
 
@@ -144,7 +146,7 @@ def good_segments(raw: mne.io.BaseRaw, *, skip_bad: bool = True) -> list[slice]:
     for onset, duration, label in zip(
         notes.onset - raw.first_time, notes.duration, notes.description, strict=True
     ):
-        if label.lower().startswith(("bad", "edge", "boundary")):
+        if label.lower().startswith(BREAKS):
             ends = np.round(np.array([onset, onset + duration]) * raw.info["sfreq"])
             start, stop = np.clip(ends, 0, raw.n_times).astype(int).tolist()
             # EEGLAB's boundaries last as long as the data that were cut out.

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .covariance import Shrunk
-from .residuals import Residuals
+from .residuals import Residuals, combine
 from .scatter import make_scatter, trial_weights
 from .subspace import Subspace, blocks, spatial_covariance
 from .typing import Array
-from .whitening import Layout, Whitening
+from .whitening import Layout, Whitening, fit_axes
 
 # Variance added to each cell, as shares of the mean over all cells and of the mean over
 # its spatial axis. It keeps errors of the template in quiet cells from being amplified.
@@ -36,26 +36,28 @@ class Background:
         """Fit twice, the second time without strong components and outlying trials."""
         pilot = residuals.pilot()
         space = layout.subspace(pilot)
-        first = cls._of(pilot, space)
-        flat = pilot.reshape(len(pilot), -1)
-        deflation = first._deflation(pilot)
-        for block in blocks(flat.shape[1], len(flat)):
-            flat[:, block] = deflation @ flat[:, block]
-        pilot = flat.reshape(pilot.shape)
-        return cls._of(pilot, _rotated_within(space, spatial_covariance(pilot)))
+        axes, cells = fit_axes(pilot, space)
+        cells /= np.sqrt(cls._steadied(axes).whitening().variance)[..., None]
+        weights, scores, excess = _strong_components(cells.reshape(-1, len(pilot)).T)
+        del cells
+        pilot *= weights[:, None, None]
+        loadings = combine(pilot, scores * excess)
+        for block in blocks(len(pilot), pilot[0].size):
+            pilot[block] -= np.tensordot(scores[block], loadings, 1)
+        space = _rotated_within(space, spatial_covariance(pilot))
+        return cls._steadied(fit_axes(pilot, space)[0])
 
     @classmethod
-    def _of(cls, pilot: Array, space: Subspace) -> "Background":
-        axes = Whitening.fit(pilot, space)
+    def _steadied(cls, axes: Whitening) -> "Background":
+        """Move the cells' variances a step toward the product of their margins."""
         cells = axes.variance
-        # A step toward the product of the margins steadies the variances.
         product = np.outer(cells.sum(axis=1), cells.sum(axis=0)) / cells.sum()
         return cls(replace(axes, variance=cells**0.7 * product**0.3))
 
     def whitening(self, floor: Floor = DEFAULT_FLOOR) -> Whitening:
         """Return the whitening with a floor under the cells' variances."""
         cells = self.axes.variance
-        added = floor[0] * cells.mean() + floor[1] * cells.mean(axis=1, keepdims=True)
+        added = floor[0] * cells.mean() + floor[1] * cells.mean(axis=0)
         return replace(self.axes, variance=cells + added)
 
     def whitened_variance(self, floor: Floor = DEFAULT_FLOOR) -> Array:
@@ -73,21 +75,19 @@ class Background:
         level = self.whitened_variance(floor).sum() / len(residuals)
         return [Shrunk(scatter, ridge * level) for ridge in ridges]
 
-    def _deflation(self, pilot: Array) -> Array:
-        """Return the mix of trials that brings strong components down to the noise."""
-        n = len(pilot)
-        cells = np.empty((n, *self.axes.variance.shape))
-        whitening = self.whitening()
-        for block in blocks(n, pilot[0].size):
-            cells[block] = whitening.forward(pilot[block])
-        cells = cells.reshape(n, -1)
-        weights = trial_weights(np.einsum("np,np->n", cells, cells))
-        cells *= weights[:, None]
-        eigenvalues, scores = _spectrum(cells)
-        edge = _noise_edge(eigenvalues, np.einsum("np,np->p", cells, cells) / n, n)
-        strong = np.flatnonzero(eigenvalues > edge)[-max(n // 4, 1) :]
-        excess = 1 - np.sqrt(edge / eigenvalues[strong])
-        return (np.eye(n) - scores[:, strong] * excess @ scores[:, strong].T) * weights
+
+def _strong_components(cells: Array) -> tuple[Array, Array, Array]:
+    """Return trial weights, the scores of strong components, and their excess.
+
+    Without that share of itself, a component is no stronger than the noise.
+    """
+    n = len(cells)
+    weights = trial_weights(np.einsum("np,np->n", cells, cells))
+    cells *= weights[:, None]
+    eigenvalues, scores = _spectrum(cells)
+    edge = _noise_edge(eigenvalues, np.einsum("np,np->p", cells, cells) / n, n)
+    strong = np.flatnonzero(eigenvalues > edge)[-max(n // 4, 1) :]
+    return weights, scores[:, strong], 1 - np.sqrt(edge / eigenvalues[strong])
 
 
 def _spectrum(cells: Array) -> tuple[Array, Array]:

@@ -8,10 +8,10 @@ from scipy.linalg import pinvh
 from sklearn.base import clone
 
 from .residuals import Residuals
-from .scatter import Scatter, make_scatter, whitened_rows
+from .scatter import Scatter, TrialScatter, make_scatter, scaled_gram, whitened_rows
 from .subspace import Subspace
 from .typing import Array
-from .whitening import Layout, Whitening
+from .whitening import Layout, Whitening, fit_axes
 
 
 class Covariance(Protocol):
@@ -65,7 +65,18 @@ def oas_spatial_precision(space: Subspace, n_samples: int) -> Array:
 
 def fit_oas(residuals: Residuals, layout: Layout) -> Covariance:
     """Return the paper's covariance: oracle approximating shrinkage."""
-    scatter = make_scatter(residuals, _reduction(residuals, layout))
+    pilot = residuals.pilot()
+    space = layout.subspace(pilot)
+    whitening = _reduction(space, residuals.n_times)
+    total = np.einsum("nct,nct->c", pilot, pilot) @ space.scale**-2 / pilot[:, 0].size
+    del pilot
+    is_whole = np.isclose(space.variance.sum(), total, rtol=1e-12)
+    if is_whole and len(residuals) <= whitening.variance.size:
+        # A rotation that drops nothing leaves the Gram matrix as it is.
+        gram = scaled_gram(residuals, space.scale)
+        scatter: Scatter = TrialScatter(residuals, whitening, gram, robust=False)
+    else:
+        scatter = make_scatter(residuals, whitening)
     # Empty directions count as features, as they do in the dense formula.
     return _shrunk_by_oas(scatter, residuals.trials[0].size)
 
@@ -73,7 +84,7 @@ def fit_oas(residuals: Residuals, layout: Layout) -> Covariance:
 def fit_structured(residuals: Residuals, layout: Layout) -> Covariance:
     """Whiten along spatial and temporal axes, and shrink what is left by OAS."""
     pilot = residuals.pilot()
-    axes = Whitening.fit(pilot, layout.subspace(pilot))
+    axes = fit_axes(pilot, layout.subspace(pilot))[0]
     del pilot
     whitening = replace(axes, variance=axes.variance + 0.1 * axes.variance.mean())
     return _shrunk_by_oas(make_scatter(residuals, whitening), axes.variance.size)
@@ -81,7 +92,7 @@ def fit_structured(residuals: Residuals, layout: Layout) -> Covariance:
 
 def fit_estimator(residuals: Residuals, layout: Layout, estimator: Any) -> Covariance:
     """Return the covariance that a scikit-learn estimator finds."""
-    whitening = _reduction(residuals, layout)
+    whitening = _reduction(layout.subspace(residuals.pilot()), residuals.n_times)
     rank, n_channels = whitening.spatial.shape
     if rank == n_channels:
         # Some estimators, such as the graphical lasso, care which axes they get.
@@ -94,9 +105,8 @@ def fit_estimator(residuals: Residuals, layout: Layout, estimator: Any) -> Covar
     )
 
 
-def _reduction(residuals: Residuals, layout: Layout) -> Whitening:
-    space = layout.subspace(residuals.pilot())
-    return Whitening(space.reducer, None, np.ones((space.rank, residuals.n_times)))
+def _reduction(space: Subspace, n_times: int) -> Whitening:
+    return Whitening(space.reducer, None, np.ones((n_times, space.rank)))
 
 
 def _shrunk_by_oas(scatter: Scatter, n_features: int) -> Shrunk:

@@ -7,8 +7,8 @@ import numpy as np
 from .subspace import blocks
 from .typing import Array
 
-# Enough for the spatial and temporal axes, which every sample of a trial informs.
-_PILOT_TRIALS = 256
+# The axes are informed by every sample of a trial, so large trials need fewer.
+_PILOT_VALUES, _PILOT_LEAST, _PILOT_MOST = 2**20, 128, 1000
 
 
 def project(trials: Array, filters: Array) -> Array:
@@ -25,7 +25,7 @@ def combine(trials: Array, coefficients: Array) -> Array:
     total = np.zeros((coefficients.shape[1], trials[0].size))
     for block in _row_blocks(trials):
         total += coefficients[block].T @ trials[block].reshape(-1, total.shape[1])
-    return total.reshape(-1, *trials.shape[1:])
+    return total.reshape(len(total), *trials.shape[1:])
 
 
 def _row_blocks(trials: Array) -> list[slice]:
@@ -64,9 +64,10 @@ class Residuals:
         return self.trials[rows] - means
 
     def pilot(self) -> Array:
-        """Return a few hundred residuals from all over the recording."""
-        # Small trials are cheap, and more of them are needed.
-        wanted = max(_PILOT_TRIALS, min(2**19 // self.trials[0].size, 1000))
+        """Return a hundred residuals or more, from all over the recording."""
+        wanted = np.clip(
+            _PILOT_VALUES // self.trials[0].size, _PILOT_LEAST, _PILOT_MOST
+        )
         count = min(len(self), max(wanted, 4 * len(self.means[0]) // self.n_times))
         return self[np.linspace(0, len(self) - 1, count).round().astype(int)]
 

@@ -54,10 +54,20 @@ def spatial_precision(covariance: Array, n_samples: int, types: Array) -> Array 
     return oas_spatial_precision(find_subspace(covariance, types), n_samples)
 
 
+def shape(
+    waves: Sequence[Array],
+    precisions: Sequence[Array | None],
+    search: Search,
+    refined: bool,
+) -> Array:
+    """Return the template of people's difference waves, who all count equally."""
+    return refine(waves, precisions, search) if refined else np.mean(waves, axis=0)
+
+
 def refine(
     waves: Sequence[Array], precisions: Sequence[Array | None], search: Search
 ) -> Array:
-    """Return the template of people's difference waves, who all count equally.
+    """Return the map at the peak, times the lobe of its spatial filter's output.
 
     The time course of a person without a spatial precision is a least-squares fit.
     """

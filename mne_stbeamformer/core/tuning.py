@@ -10,6 +10,7 @@ from .background import Background
 from .covariance import Shrunk
 from .folds import contiguous_folds, splits
 from .residuals import Residuals, project
+from .scatter import centred
 from .typing import Array
 
 # Returns the templates that the trials at the given indices would have given.
@@ -85,7 +86,7 @@ def tune(
 def _evidence(outputs: Array, codes: Array) -> float:
     """Return the log-likelihood ratio of class means against one mean, per output."""
     total = outputs.var(axis=0)
-    within = np.mean(Residuals.of(outputs[..., None], codes)[:] ** 2, axis=(0, 2))
+    within = centred(outputs, codes).var(axis=0)
     varies = within > 0
     ratios = np.log(total[varies] / within[varies])
     return float(len(codes) / 2 * ratios.sum() / outputs.shape[1])

@@ -33,44 +33,48 @@ class Layout:
 
 @dataclass(frozen=True)
 class Whitening:
-    """The map X -> (spatial @ X @ temporal) / sqrt(variance), cell by cell.
+    """The map X -> (spatial @ X @ temporal)ᵀ / sqrt(variance), cell by cell.
 
-    Without ``temporal``, samples stay as they are.
+    Cells are laid out as (temporal axes, spatial axes), which lets both rotations run
+    as large matrix products. Without ``temporal``, samples stay as they are.
     """
 
     spatial: Array
     temporal: Array | None
     variance: Array
 
-    @classmethod
-    def fit(cls, residuals: Array, space: Subspace) -> "Whitening":
-        """Rotate to the spatial axes, then to the temporal axes of whitened trials."""
-        n_trials, _, n_times = residuals.shape
-        white = _rotate_channels(space.whitener, residuals).reshape(-1, n_times)
-        covariance = white.T @ white
-        if len(white) >= 2 * n_times:
-            temporal = principal_axes(covariance)[1]
-        else:
-            temporal = np.linalg.eigh(covariance)[1]
-        cells = (white @ temporal).reshape(space.rank, n_trials, -1)
-        variance = np.einsum("cnt,cnt->ct", cells, cells) / n_trials
-        return cls(space.reducer, temporal, variance * space.variance[:, None])
-
     def forward(self, trials: Array, rows: slice = slice(None)) -> Array:
-        """Whiten trials; ``rows`` selects spatial axes."""
-        reduced = _rotate_channels(self.spatial[rows], trials)
-        cells = reduced.reshape(-1, trials.shape[2])
-        if self.temporal is not None:
-            cells = cells @ self.temporal
-        cells = cells.reshape(len(reduced), len(trials), -1).transpose(1, 0, 2)
-        return np.divide(cells, np.sqrt(self.variance[rows]), order="C")
+        """Whiten trials; ``rows`` selects temporal axes."""
+        n_trials, n_channels, n_times = trials.shape
+        samples = trials.reshape(-1, n_times).T
+        if self.temporal is None:
+            courses = np.ascontiguousarray(samples[rows])
+        else:
+            courses = self.temporal[:, rows].T @ samples
+        cells = courses.reshape(-1, n_channels) @ self.spatial.T
+        cells = cells.reshape(len(courses), n_trials, -1)
+        cells *= 1 / np.sqrt(self.variance[rows, None])
+        return cells.transpose(1, 0, 2)
 
     def backward(self, weights: Array) -> Array:
         """Turn weights on whitened trials into weights on the trials themselves."""
-        weights = self.spatial.T @ (weights / np.sqrt(self.variance))
-        return weights if self.temporal is None else weights @ self.temporal.T
+        maps = (weights / np.sqrt(self.variance) @ self.spatial).transpose(0, 2, 1)
+        return maps if self.temporal is None else maps @ self.temporal.T
 
 
-def _rotate_channels(matrix: Array, trials: Array) -> Array:
-    """Return ``matrix @ trials`` as (rows, trials * times): one product, not many."""
-    return matrix @ trials.transpose(1, 0, 2).reshape(trials.shape[1], -1)
+def fit_axes(residuals: Array, space: Subspace) -> tuple[Whitening, Array]:
+    """Rotate to the spatial axes, then to the temporal axes of whitened trials.
+
+    The rotated trials come back too, as (temporal axes, spatial axes, trials).
+    """
+    n_trials, n_channels, n_times = residuals.shape
+    samples = residuals.transpose(1, 0, 2).reshape(n_channels, -1)
+    white = (space.whitener @ samples).reshape(-1, n_times)
+    del samples
+    covariance = white.T @ white
+    enough = len(white) >= 2 * n_times
+    temporal = (principal_axes if enough else np.linalg.eigh)(covariance)[1]
+    cells = (temporal.T @ white.T).reshape(-1, space.rank, n_trials)
+    cells *= np.sqrt(space.variance)[:, None]
+    variance = np.einsum("tcn,tcn->tc", cells, cells) / n_trials
+    return Whitening(space.reducer, temporal, variance), cells

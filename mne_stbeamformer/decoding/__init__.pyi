@@ -1,0 +1,6 @@
+from .circular import CircularRegression as CircularRegression
+from .correlation import CorrelationClassifier as CorrelationClassifier
+from .gfp_ensemble import GFPEnsembleSVM as GFPEnsembleSVM
+from .lds import LDSDecoder as LDSDecoder
+from .spatial_discriminant import SpatialDiscriminant as SpatialDiscriminant
+from .weighted_svm import SpatiallyWeightedSVM as SpatiallyWeightedSVM

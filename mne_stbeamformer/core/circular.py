@@ -36,6 +36,17 @@ def check_angles(values: Any, name: str) -> Array:
     return angles
 
 
+def check_pair(true: Any, predicted: Any) -> tuple[Array, Array]:
+    """Return true and predicted angles, which must be equally many."""
+    true, predicted = check_angles(true, "true"), check_angles(predicted, "predicted")
+    if len(true) != len(predicted):
+        raise ValueError(
+            f"true has {len(true)} angles and predicted has {len(predicted)}. Give one "
+            "prediction per true angle."
+        )
+    return true, predicted
+
+
 def wrap(angles: Array) -> Array:
     """Return the same directions between -π and π."""
     return (angles + np.pi) % (2 * np.pi) - np.pi
@@ -58,14 +69,19 @@ def orthonormal_vectors(angles: Array, name: str) -> Array:
     these bases, by the Cauchy-Binet formula. Unlike the usual sums of double angles,
     this keeps its precision when the angles lie close together.
     """
-    vectors = to_vectors(angles - angles[0])
-    if np.abs(vectors[:, 1]).max() < 1e-12:
+    cosine, sine = basis = np.empty((2, len(angles)))
+    np.subtract(angles, angles[0], out=sine)
+    np.cos(sine, out=cosine)
+    np.sin(sine, out=sine)
+    if np.ptp(sine) < 1e-12:
         raise ValueError(
             f"The angles in {name} are all equal or opposite, so the T-linear "
             "association is undefined. Score two opposite directions as classes."
         )
-    basis, triangle = np.linalg.qr(vectors)
-    return basis * np.sign(np.diag(triangle))
+    cosine /= np.linalg.norm(cosine)
+    sine -= (cosine @ sine) * cosine
+    sine /= np.linalg.norm(sine)
+    return basis.T
 
 
 def shifted_products(first: Array, second: Array) -> Array:

@@ -39,14 +39,21 @@ class System:
         )
 
 
-def fit_system(scores: Array, states: Array, starts: Array, penalty: float) -> System:
-    """Fit by least squares. ``starts`` is true at the first sample of each run."""
+def fit_system(
+    scores: Array, targets: Array, starts: Array, penalty: float, velocity: bool
+) -> System:
+    """Fit by least squares. ``starts`` is true at the first sample of each run.
+
+    With ``velocity`` the state also holds the last step, which no feature sees.
+    """
+    states = np.hstack([targets, _steps(targets, starts)]) if velocity else targets
     follows = np.flatnonzero(~starts)
     before, after = states[follows - 1], states[follows]
     transition = slopes(before, after).T
     transition /= max(1.0, np.abs(np.linalg.eigvals(transition)).max())
-    observation = slopes(states, scores).T
-    noise_cov = _second_moment(scores - states @ observation.T)
+    observation = slopes(targets, scores).T
+    noise_cov = _second_moment(scores - targets @ observation.T)
+    observation = np.pad(observation, [(0, 0), (0, velocity * targets.shape[1])])
     noise_cov[np.diag_indices_from(noise_cov)] += penalty
     return System(
         transition,
@@ -59,7 +66,12 @@ def fit_system(scores: Array, states: Array, starts: Array, penalty: float) -> S
 
 
 def choose_noise_scale(
-    scores: Array, states: Array, starts: Array, penalty: float, causal: bool
+    scores: Array,
+    states: Array,
+    starts: Array,
+    penalty: float,
+    velocity: bool,
+    causal: bool,
 ) -> float:
     """Return the factor on R that tracks white states best in held-out blocks.
 
@@ -74,11 +86,13 @@ def choose_noise_scale(
         if rest[2].all():
             continue
         x_mean, s_mean = rest[0].mean(axis=0), rest[1].mean(axis=0)
-        system = fit_system(rest[0] - x_mean, rest[1] - s_mean, rest[2], penalty)
+        system = fit_system(
+            rest[0] - x_mean, rest[1] - s_mean, rest[2], penalty, velocity
+        )
         x, s = scores[scored] - x_mean, states[scored] - s_mean
         for index, scale in enumerate(NOISE_SCALES):
             tracked = track(system.with_noise_scale(scale), x, cut[scored], causal)
-            loss[index] += np.sum((tracked - s) ** 2)
+            loss[index] += np.sum((tracked[:, : s.shape[1]] - s) ** 2)
     return float(NOISE_SCALES[np.argmin(loss)]) if loss.any() else 1.0
 
 
@@ -149,6 +163,14 @@ def _recursion(gains: Array, inputs: Array) -> Array:
         )
         outputs[2::2] += _apply(gains[2::2], outputs[1:-1:2])
     return outputs
+
+
+def _steps(targets: Array, starts: Array) -> Array:
+    """Return each sample's change since the last; a run starts at its first speed."""
+    steps = np.diff(targets, axis=0, prepend=targets[:1]) * ~starts[:, None]
+    first = np.flatnonzero(starts[:-1])
+    steps[first] = steps[first + 1]
+    return steps
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:

@@ -16,7 +16,7 @@ from ._patterns import PatternsMixin, check_length, fixed_value
 __all__ = ["LDSDecoder"]
 
 # Of a feature's variance. It keeps R invertible when features are collinear.
-_LEAST_PENALTY = 1e-8
+_LEAST_PENALTY = 1e-10
 
 
 class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -32,6 +32,10 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
     causal : bool
         Whether :meth:`predict` uses only the past (the Kalman filter), or the whole
         run (the smoother).
+    velocity : bool
+        Whether the state also holds the target's change per sample. That follows a
+        target that moves smoothly with less lag, and doubles ``n_states``, which is
+        otherwise ``n_outputs``.
     reg : float | "auto"
         The fraction of each feature's variance that is added to its noise variance.
         ``"auto"`` chooses it on held-out blocks of the training data.
@@ -44,14 +48,14 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
     ----------
     patterns_ : ndarray, shape (n_outputs, n_features)
         The change of each feature per unit of each output: :math:`C^\top`.
-    transition_ : ndarray, shape (n_outputs, n_outputs)
+    transition_ : ndarray, shape (n_states, n_states)
         The matrix :math:`A`.
-    process_cov_ : ndarray, shape (n_outputs, n_outputs)
+    process_cov_ : ndarray, shape (n_states, n_states)
         The covariance of :math:`w`.
     noise_cov_ : ndarray, shape (n_features, n_features)
         The covariance of :math:`v`, after ``reg`` and ``noise_scale``.
-    initial_cov_ : ndarray, shape (n_outputs, n_outputs)
-        The covariance of the target, from which each run starts.
+    initial_cov_ : ndarray, shape (n_states, n_states)
+        The covariance of the state, from which each run starts.
     feature_mean_ : ndarray, shape (n_features,)
         The training mean of the features.
     target_mean_ : ndarray, shape (n_outputs,)
@@ -66,10 +70,12 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         self,
         *,
         causal: bool = False,
+        velocity: bool = False,
         reg: float | str = "auto",
         noise_scale: float | str = "auto",
     ) -> None:
         self.causal = causal
+        self.velocity = velocity
         self.reg = reg
         self.noise_scale = noise_scale
 
@@ -104,7 +110,7 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
                 "same label in runs to samples that follow each other."
             )
         targets = np.asarray(y, float).reshape(len(y), -1)
-        n_values = X.size + X.shape[1] ** 2 + 2 * len(X) * targets.shape[1] ** 2
+        n_values = X.size + X.shape[1] ** 2 + 4 * len(X) * targets.shape[1] ** 2
         check_memory(40 * n_values, "LDSDecoder", "Use fewer features or samples")
         scores, self.feature_mean_, scale = standardize(X)
         states, self.target_mean_, colouring = _whiten(targets)
@@ -112,9 +118,9 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         self.reg_ = choose_penalty(scores, states) if reg is None else reg
         penalty = max(self.reg_, _LEAST_PENALTY)
         self.noise_scale_ = noise_scale or lds.choose_noise_scale(
-            scores, states, starts, penalty, self.causal
+            scores, states, starts, penalty, bool(self.velocity), self.causal
         )
-        system = lds.fit_system(scores, states, starts, penalty)
+        system = lds.fit_system(scores, states, starts, penalty, bool(self.velocity))
         self._system = system.with_noise_scale(self.noise_scale_)
         self._scale, self._colouring = scale, colouring
         self._output_shape = y.shape[1:]
@@ -140,8 +146,7 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         X = validate_data(self, X, dtype=float, reset=False)
         scores = (X - self.feature_mean_) / self._scale
         states = lds.track(self._system, scores, _run_starts(X, runs), self.causal)
-        targets = states @ self._colouring + self.target_mean_
-        return targets.reshape(len(X), *self._output_shape)
+        return self._targets(states)
 
     def step(self, x: Any) -> Array:
         """Take the next sample, and return the causal estimate of the target.
@@ -164,14 +169,14 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         x = np.asarray(x, float)
         if x.shape != self.feature_mean_.shape or not np.isfinite(x).all():
             raise ValueError(
-                f"step() takes one sample of {len(self.feature_mean_)} finite features; "
-                f"got shape {x.shape} with {np.sum(~np.isfinite(x))} NaN or infinite. "
-                "Use predict() for many samples, and reset() after a gap."
+                f"step() takes one sample of {len(self.feature_mean_)} finite "
+                f"features; got shape {x.shape} with {np.sum(~np.isfinite(x))} NaN or "
+                "infinite. Use predict() for many samples, and reset() after a gap."
             )
         scores = (x - self.feature_mean_) / self._scale
         state, mean, cov = lds.filter_step(self._system, *self._prior, scores)
         self._prior: tuple[Array, Array] = (mean, cov)
-        return (state @ self._colouring + self.target_mean_).reshape(self._output_shape)
+        return self._targets(state)
 
     def reset(self) -> Self:
         """Start a new run for :meth:`step`.
@@ -186,12 +191,20 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         self._prior = (np.zeros(len(cov)), cov)
         return self
 
+    def _targets(self, states: Array) -> Array:
+        targets = states[..., : len(self._colouring)] @ self._colouring
+        return (targets + self.target_mean_).reshape(
+            states.shape[:-1] + self._output_shape
+        )
+
     def _describe_in_data_units(self, scale: Array) -> None:
         system, colouring = self._system, self._colouring
         spread = np.linalg.norm(colouring, axis=0)
         spread[spread == 0] = 1
         whitening = np.linalg.pinv(colouring / spread) / spread[:, None]
-        self.patterns_ = whitening @ system.observation.T * scale
+        self.patterns_ = whitening @ system.observation.T[: len(colouring)] * scale
+        copies = np.eye(len(system.transition) // len(colouring))
+        colouring, whitening = np.kron(copies, colouring), np.kron(copies, whitening)
         self.transition_ = colouring.T @ system.transition @ whitening.T
         self.process_cov_ = colouring.T @ system.process_cov @ colouring
         self.initial_cov_ = colouring.T @ system.initial_cov @ colouring

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._containers.channels import channel_types
+from .._containers.sites import located_info
 from ..core.circular import to_vectors
 from ..core.subspace import type_scales
 from ..core.typing import Array
@@ -38,13 +39,7 @@ class AlphaHead:
         """Return the info of the forward model's sensors, and of two EOG channels."""
         sensors = self.forward["info"]
         types = [*sensors.get_channel_types(), "eog", "eog"]
-        info = mne.create_info(sensors.ch_names + EOG_NAMES, sfreq, types)
-        for new, old in zip(info["chs"], sensors["chs"], strict=False):
-            new.update({key: old[key] for key in ("coil_type", "coord_frame")})
-            new["loc"] = old["loc"].copy()
-        if sensors["dev_head_t"] is not None:
-            info["dev_head_t"] = sensors["dev_head_t"].copy()
-        return info
+        return located_info(sensors, sensors.ch_names + EOG_NAMES, types, sfreq)
 
     def record(
         self,

@@ -1,0 +1,221 @@
+"""An ensemble of weighted SVMs, one for each window of high field power."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._runtime.memory import check_memory
+from .._runtime.messages import progress, warn
+from ..core import field_power as gfp
+from ..core.null_distribution import check_draws, null_threshold
+from ..core.svm_ensemble import fit_member, member_weight
+from ..core.typing import Array, Seed
+from ..core.weighted_svm import check_costs, sensor_weights
+from ._input import BinaryClassifierMixin, TrialInputMixin
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["GFPEnsembleSVM"]
+
+
+class GFPEnsembleSVM(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):
+    """One spatially weighted SVM for each window in which the classes differ.
+
+    Windows are found as by :func:`~mne_stbeamformer.find_field_power_windows`, with
+    permuted labels; if none passes, a warning says so and the highest peak is used.
+    Each window's mean map goes to a :class:`SpatiallyWeightedSVM` with balanced
+    classes. Inner folds choose its ``C`` and its weight in the vote. All of this sees
+    the training trials only.
+
+    Parameters
+    ----------
+    Cs : sequence of float
+        The values of ``C`` to try.
+    cv : int
+        The number of inner folds, stratified and contiguous; fewer if a class has
+        fewer trials than that.
+    n_permutations : int
+        The number of draws for the threshold of the field power.
+    alpha : float
+        Its significance level.
+    whiten : bool
+        Whether the field power is that of spatially whitened trials. This only affects
+        the choice of windows.
+    min_similarity : float | None
+        A window ends where the cosine between the scalp map and that at its peak falls
+        below this. None keeps each run above the threshold whole.
+    tmin, tmax : float | None
+        The range to search in seconds, for Epochs; by default all times.
+    picks : str | list | slice | None
+        The channels, for Epochs; by default the good data channels.
+    random_state : int | numpy.random.Generator | None
+        The seed of the permutations.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (2,)
+        The class labels.
+    windows_ : list of slice
+        The samples of each window; ``times_[window]`` are its times.
+    window_weights_ : ndarray, shape (n_windows,)
+        Each window's share of the vote.
+    sensor_weights_ : ndarray, shape (n_windows, n_channels)
+        How much each window's SVM relies on each sensor. These are not scalp maps.
+    C_ : ndarray, shape (n_windows,)
+        The chosen costs.
+    hit_rates_ : ndarray, shape (n_windows, 2)
+        The fraction correct in each of ``classes_`` on the inner folds. These chose
+        the windows and ``C``, so they overstate the accuracy on new trials.
+    coef_ : ndarray, shape (n_channels, n_times)
+        The whole ensemble as one linear filter.
+    intercept_ : float
+        Its offset.
+    info_ : mne.Info | None
+        The channels, after fitting on Epochs.
+    times_ : ndarray | None
+        The times in seconds, after fitting on Epochs.
+    """
+
+    def __init__(
+        self,
+        Cs: Sequence[float] = (0.01, 0.1, 1.0, 10.0),
+        *,
+        cv: int = 5,
+        n_permutations: int = 1000,
+        alpha: float = 0.05,
+        whiten: bool = True,
+        min_similarity: float | None = 0.7,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        picks: Any = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.Cs = Cs
+        self.cv = cv
+        self.n_permutations = n_permutations
+        self.alpha = alpha
+        self.whiten = whiten
+        self.min_similarity = min_similarity
+        self.tmin = tmin
+        self.tmax = tmax
+        self.picks = picks
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Find the windows, and fit and weigh an SVM for each.
+
+        Parameters
+        ----------
+        X : mne.Epochs | array-like, shape (n_trials, n_channels, n_times)
+            The training trials, in the order of recording.
+        y : array-like, shape (n_trials,)
+            Their two classes.
+
+        Returns
+        -------
+        self : GFPEnsembleSVM
+            The fitted estimator.
+        """
+        Cs = np.unique(check_costs(self.Cs, "Cs"))
+        check_draws(self.n_permutations, self.alpha)
+        gfp.check_similarity(self.min_similarity)
+        if not isinstance(self.cv, int | np.integer) or self.cv < 2:
+            raise ValueError(
+                f"cv must be a number of folds, 2 or more; got {self.cv!r}."
+            )
+        data, y = self._fit_input(
+            X, y, picks=self.picks, tmin=self.tmin, tmax=self.tmax
+        )
+        labels, types = self._fit_classes(y, least=2), self._channel_types()
+        n_folds = min(self.cv, labels.sum(), np.sum(~labels))
+        self.windows_ = self._find_windows(data, np.where(labels, 1, -1))
+        members = [
+            fit_member(data[..., window].mean(axis=2), labels, types, Cs, n_folds)
+            for window in progress(self.windows_, "Windows")
+        ]
+        votes = np.array([member_weight(*member.hit_rates) for member in members])
+        if not votes.any():
+            if len(votes) > 1:
+                warn("No window beats chance on the inner folds; all count the same.")
+            votes[:] = 1
+        self.window_weights_ = votes / votes.sum()
+        self.sensor_weights_ = np.array(
+            [sensor_weights(m.coef * m.scale) for m in members]
+        )
+        self.C_ = np.array([member.cost for member in members])
+        self.hit_rates_ = np.array([member.hit_rates[::-1] for member in members])
+        self.coef_ = np.zeros(data.shape[1:])
+        for window, member, vote in zip(
+            self.windows_, members, self.window_weights_, strict=True
+        ):
+            self.coef_[:, window] = (
+                vote * member.coef[:, None] / (window.stop - window.start)
+            )
+        self.intercept_ = float(self.window_weights_ @ [m.intercept for m in members])
+        return self
+
+    def _find_windows(self, data: Array, signs: Array) -> list[slice]:
+        if data.shape[2] == 1:
+            return [slice(0, 1)]
+        check_memory(data.nbytes, "Scaling these trials")
+        types, rng = self._channel_types(), np.random.default_rng(self.random_state)
+        scaled = gfp.sensor_transform(data, types, signs != 0, self.whiten) @ data
+        null = gfp.permuted_maxima(scaled, signs, self.n_permutations, rng, progress)
+        maps = gfp.difference_wave(scaled, signs)
+        threshold = null_threshold(null, self.alpha)
+        if windows := gfp.passing_windows(maps, threshold, self.min_similarity):
+            return windows
+        warn(
+            f"No window passes at alpha={self.alpha:g}, so the highest peak of the "
+            "field power is used. The classes may not differ."
+        )
+        return [gfp.peak_window(gfp.field_power(maps))]
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the weighted average of the SVMs' outputs.
+
+        Parameters
+        ----------
+        X : mne.Epochs | array-like, shape (n_trials, n_channels, n_times)
+            New trials.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_trials,)
+            Positive for ``classes_[1]``.
+        """
+        data = self._predict_input(X)
+        return np.einsum("ict,ct->i", data, self.coef_) + self.intercept_
+
+    def plot(self, info: mne.Info | None = None, *, show: bool = True) -> "Figure":
+        """Plot each window's sensor weights as a topomap, with its share of the vote.
+
+        Of more than eight windows, those with the largest votes are shown.
+
+        Parameters
+        ----------
+        info : mne.Info | None
+            The channels of the array, in order, if the fit was not on Epochs.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure, with one row for each sensor type.
+        """
+        from ..viz.field_power import plot_ensemble
+
+        check_is_fitted(self)
+        info = info if self.info_ is None else self.info_
+        if info is None or info["nchan"] != self.trial_shape_[0]:
+            raise ValueError(
+                "This ensemble was fitted on an array. Pass the info of its "
+                f"{self.trial_shape_[0]} channels, or fit it on Epochs."
+            )
+        return plot_ensemble(self, info, show)

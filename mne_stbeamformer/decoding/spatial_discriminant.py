@@ -1,0 +1,147 @@
+"""The discriminating component as a scikit-learn classifier."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit
+from sklearn.base import BaseEstimator, TransformerMixin
+
+from .._containers.channels import rank_limit
+from .._runtime.memory import check_memory
+from ..core.logistic import LogisticWindow, window_samples
+from ..core.projection import project_component
+from ..core.typing import Array
+from ._input import BinaryClassifierMixin, TrialInputMixin
+
+__all__ = ["SpatialDiscriminant"]
+
+
+class SpatialDiscriminant(
+    TrialInputMixin, BinaryClassifierMixin, TransformerMixin, BaseEstimator
+):
+    """Logistic regression across sensors, on every sample of a window.
+
+    This is the model of :func:`~mne_stbeamformer.make_discriminator`. One set of
+    weights serves the whole window, so give it one in which the effect keeps its sign.
+    Both classes weigh the same, whatever their sizes.
+
+    Parameters
+    ----------
+    reg : float
+        The ridge penalty, against a loss summed over trials, with each sensor type
+        scaled to unit deviation. The channels of an array count as one type.
+    tmin, tmax : float | None
+        The window in seconds, for Epochs; by default all times.
+    picks : str | list | slice | None
+        The channels, for Epochs; by default the good data channels.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (2,)
+        The class labels.
+    coef_ : ndarray, shape (n_channels,)
+        The weights, per unit of the data. They are not a scalp map.
+    intercept_ : float
+        What is added to the weighted sum.
+    pattern_ : ndarray, shape (n_channels,)
+        The scalp map: the component's sensor projection in the training trials.
+    info_ : mne.Info | None
+        The channels, after fitting on Epochs.
+    """
+
+    def __init__(
+        self,
+        reg: float = 1.0,
+        *,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        picks: Any = None,
+    ) -> None:
+        self.reg = reg
+        self.tmin = tmin
+        self.tmax = tmax
+        self.picks = picks
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the weights.
+
+        Parameters
+        ----------
+        X : mne.Epochs | array-like, shape (n_trials, n_channels, n_times)
+            The training trials.
+        y : array-like, shape (n_trials,)
+            Their two classes.
+
+        Returns
+        -------
+        self : SpatialDiscriminant
+            The fitted estimator.
+        """
+        data, y = self._fit_input(
+            X, y, picks=self.picks, tmin=self.tmin, tmax=self.tmax
+        )
+        labels = self._fit_classes(y)
+        check_memory(data.nbytes, "Fitting this window")
+        max_rank = None if self.info_ is None else rank_limit(self.info_)
+        samples = window_samples(data, self._channel_types(), max_rank=max_rank)
+        self.coef_, intercept = samples.on_sensors(
+            LogisticWindow(samples, self.reg).fit_all(labels)
+        )
+        self.intercept_ = float(intercept)
+        self.pattern_ = np.zeros_like(self.coef_)
+        if self.coef_.any():
+            self.pattern_ = project_component(data, self.coef_ @ data)[:, 0]
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Return the component's time course in the window.
+
+        Parameters
+        ----------
+        X : mne.Epochs | array-like, shape (n_trials, n_channels, n_times)
+            New trials.
+
+        Returns
+        -------
+        time_courses : ndarray, shape (n_trials, n_times)
+            The log-odds for ``classes_[1]`` at each sample.
+        """
+        return self._time_courses(X)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the component's mean over the window.
+
+        Parameters
+        ----------
+        X : mne.Epochs | array-like, shape (n_trials, n_channels, n_times)
+            New trials.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_trials,)
+            Positive for ``classes_[1]``.
+        """
+        return self._time_courses(X).mean(axis=1)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the logistic function of the scores.
+
+        These suppose equally likely classes and the noise of a single sample, so they
+        are too cautious for long windows.
+
+        Parameters
+        ----------
+        X : mne.Epochs | array-like, shape (n_trials, n_channels, n_times)
+            New trials.
+
+        Returns
+        -------
+        probabilities : ndarray, shape (n_trials, 2)
+            One column for each of ``classes_``.
+        """
+        return expit(np.outer(self.decision_function(X), [-1, 1]))
+
+    def _time_courses(self, X: Any) -> Array:
+        # set_output() wraps transform(), which may then return a data frame.
+        data = self._predict_input(X)
+        return self.coef_ @ data + self.intercept_

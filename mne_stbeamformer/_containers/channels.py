@@ -127,6 +127,32 @@ def projected_info(info: mne.Info, names: Sequence[str]) -> mne.Info:
     return picked
 
 
+def gathered_info(like: mne.Info, chs: Sequence[dict[str, Any]]) -> mne.Info:
+    """Return ``like`` with these channels, some of which other recordings describe."""
+    names = [channel["ch_name"] for channel in chs]
+    if set(names) <= set(like.ch_names):
+        return projected_info(like, names)
+    record = like.to_json_dict()
+    donor = mne.create_info(names, like["sfreq"])
+    for blank, channel in zip(donor["chs"], chs, strict=True):
+        blank.update(channel)
+    record |= {key: donor.to_json_dict()[key] for key in ("chs", "ch_names", "nchan")}
+    return mne.Info.from_json_dict(record)
+
+
+def si_unit(kind: str) -> str:
+    """Return the unit of a channel type."""
+    units = {
+        "mag": "T",
+        "grad": "T/m",
+        "csd": "V/m²",
+        "hbo": "M",
+        "hbr": "M",
+        "misc": "",
+    }
+    return units.get(kind, "V")
+
+
 def channel_types(info: mne.Info) -> Array:
     """Return each channel's type."""
     return np.array(info.get_channel_types())

@@ -1,7 +1,7 @@
 """Templates on the channels and samples of the data that they will filter."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -47,13 +47,22 @@ class Templates:
         named = [*measured.items(), *((f"null {k}", v) for k, v in nulls.items())]
         for name, evoked in named:
             check_kind(evoked, f"Template {name!r}", "Evoked")
-        sensors = [unwrap(evoked, "all") for _, evoked in named]
+        sensors = [replace(unwrap(evoked, "all"), inst=None) for _, evoked in named]
         return cls(sensors, [name for name, _ in named], len(measured))
 
     @property
     def fingerprints(self) -> list[str]:
         """The trials whose labels went into any of the templates."""
         return [text for s in self.sensors for text in provenance.stamped(s.info)]
+
+    def with_first(self, template: Sensors) -> "Templates":
+        """Return these nulls, with one template to measure."""
+        return Templates([template, *self.sensors], [DEFAULT_NAME, *self.names], 1)
+
+    def select(self, positions: list[int]) -> "Templates":
+        """Return some of the templates, of which the first is measured."""
+        sensors = [self.sensors[position] for position in positions]
+        return Templates(sensors, [self.names[position] for position in positions], 1)
 
     def shared_names(self, info: mne.Info, picks: Any) -> list[str]:
         """Return the data's picked channels that every template has too."""
@@ -63,34 +72,36 @@ class Templates:
             names = list(channels.common_names(names, template.names, owner))
         return names
 
-    def on(self, data: Sensors) -> Array:
+    def on(self, data: Sensors, must_fit: bool = True) -> Array:
         """Return all templates as (templates, channels, times) of the data."""
         arrays = np.empty((len(self.names), *data.data.shape[1:]))
+        whole = data if data.inst is None else data.inst
         for array, name, template in zip(arrays, self.names, self.sensors, strict=True):
-            check_covered(template, data.inst.times, data.sfreq, name)
+            if must_fit:
+                check_covered(template, whole.times, data.sfreq, name)
             _check_reference(template, data, name)
-            array[:] = resampled(template, data.names, data.times, data.sfreq)
+            array[:] = resampled(template, data.names, data.times, data.sfreq)[0]
         return arrays
 
 
 def resampled(evoked: Sensors, names: list[str], times: Array, sfreq: float) -> Array:
-    """Return an average on other channels and samples, with zero outside its own."""
+    """Return averages on other channels and samples, with zero outside their own."""
     spelling = channels.match_names(names, evoked.names)
-    wave = evoked.data[0, channels.indices(evoked.info, list(spelling.values()))]
+    wave = evoked.data[:, channels.indices(evoked.info, list(spelling.values()))]
     position = (times - evoked.times[0]) * evoked.sfreq
     nearest = np.clip(np.round(position).astype(int), 0, len(evoked.times) - 1)
     inside = np.abs(position - nearest) <= 0.5
     on_grid = np.all(np.abs(position - np.round(position)) < 0.01)
     if len(evoked.times) == 1 or (on_grid and same_rate(sfreq, evoked.sfreq)):
-        return wave[:, nearest] * inside
+        return wave[..., nearest] * inside
     logger.info(f"Resampling from {evoked.sfreq:g} Hz to the data's {sfreq:g} Hz grid.")
     # Interpolation rings a little, and must not make the zero part non-zero.
-    inside &= wave.any(axis=0)[nearest]
+    inside = inside & wave.any(axis=1, keepdims=True)[..., nearest]
     if sfreq < 0.9 * evoked.sfreq:
         wave = mne.filter.filter_data(
             wave, evoked.sfreq, None, sfreq / 2, pad="edge", verbose="error"
         )
-    return CubicSpline(np.arange(len(evoked.times)), wave, axis=1)(position) * inside
+    return CubicSpline(np.arange(len(evoked.times)), wave, axis=2)(position) * inside
 
 
 def support(template: Sensors) -> Array:
@@ -109,6 +120,15 @@ def check_covered(template: Sensors, times: Array, sfreq: float, name: str) -> N
         raise ValueError(
             f"Template {name!r} is non-zero from {span(needed)}, and the epochs only "
             f"run from {span(times)}. Cut longer epochs, or crop the template."
+        )
+
+
+def check_max_shift(max_shift: float, times: Array) -> None:
+    """Raise unless a template can move that far within the epochs."""
+    if not 0 < max_shift < (times[-1] - times[0]) / 2:
+        raise ValueError(
+            f"max_shift is in seconds, above 0 and below half of the epochs' length "
+            f"({span(times)}); got {max_shift}."
         )
 
 

@@ -25,3 +25,13 @@ def splits(folds: Array) -> list[tuple[Array, Array]]:
         (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
         for fold in np.unique(folds)
     ]
+
+
+def pooled_classes(codes: Array, sides: Array, least: int) -> Array:
+    """Return a class for each pair of code and side; rare codes share their side's."""
+    _, inverse, counts = np.unique(
+        np.column_stack([codes, sides]), axis=0, return_inverse=True, return_counts=True
+    )
+    inverse = inverse.ravel()
+    pooled = np.where(counts[inverse] < least, -2 - sides, inverse)
+    return np.unique(pooled, return_inverse=True)[1]

@@ -29,6 +29,11 @@ class Recipe:
     cov: Any = "auto"
     layout: Layout = Layout()
 
+    @property
+    def is_tunable(self) -> bool:
+        """Whether labels can choose among settings of the covariance."""
+        return (self.method, self.cov) == ("full", "auto")
+
     def covariance(self, residuals: Residuals) -> Covariance:
         """Return the covariance of the residuals, without tuning."""
         if self.method == "chained":
@@ -46,7 +51,7 @@ class Recipe:
     ) -> Array:
         """Return one filter per template; ``labels`` centre each class on its mean."""
         residuals = Residuals.of(trials, labels)
-        if labels is not None and (self.method, self.cov) == ("full", "auto"):
+        if labels is not None and self.is_tunable:
             background = Background.fit(residuals, self.layout)
             blend, _ = tune(residuals, background, templates, templates_of)
             return unit_gain_weights(blend, templates)
@@ -55,7 +60,12 @@ class Recipe:
 
 def unit_gain_weights(covariance: Covariance, templates: Array) -> Array:
     """Return W = Σ⁻¹A (AᵀΣ⁻¹A)⁻¹: each filter passes its template and no other."""
-    solved = covariance.solve(templates).reshape(len(templates), -1)
+    return constrain(covariance.solve(templates), templates)
+
+
+def constrain(solved: Array, templates: Array) -> Array:
+    """Return the unit-gain filters, given Σ⁻¹A."""
+    solved = solved.reshape(len(templates), -1)
     gains = solved @ templates.reshape(len(templates), -1).T
     # Templates may differ in size by many orders, which would unbalance the solve.
     size = np.sqrt(np.abs(np.diag(gains)))[:, None]
@@ -98,7 +108,7 @@ def unusable_template(templates: Array, space: Subspace) -> tuple[int, str] | No
     sizes = np.linalg.norm(scaled, axis=(1, 2))
     if not sizes.all():
         return int(np.argmin(sizes)), "zero"
-    inside = (space.basis.T @ scaled).reshape(len(templates), -1) / sizes[:, None]
+    inside = np.array([(space.basis.T @ s).ravel() / np.linalg.norm(s) for s in scaled])
     for index, template in enumerate(inside):
         if np.linalg.norm(template) < 1e-3:
             return index, "outside"

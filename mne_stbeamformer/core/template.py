@@ -1,6 +1,5 @@
 """Refine a difference wave into one map times one time course (eq. 11-14)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,11 +32,11 @@ class Search:
         return type_scales(np.mean(wave**2, axis=1), self.types)
 
 
-def difference_wave(trials: Array, sides: Array) -> Array:
-    """Return the mean of the trials on side +1, minus that of any on side -1."""
-    first, second = sides > 0, sides < 0
-    weights = first / first.sum() - second / max(second.sum(), 1)
-    return combine(trials, weights[:, None])[0]
+def difference_waves(trials: Array, sides: Array) -> Array:
+    """Return for each row of ``sides`` the mean of side +1 minus that of any side -1."""
+    first, second = sides.T > 0, sides.T < 0
+    weights = first / first.sum(axis=0) - second / np.maximum(second.sum(axis=0), 1)
+    return combine(trials, weights)
 
 
 def channel_covariance(trials: Array) -> Array:
@@ -47,43 +46,55 @@ def channel_covariance(trials: Array) -> Array:
     return np.sum([len(p) * spatial_covariance(p) for p in parts], axis=0) / len(trials)
 
 
-def spatial_precision(covariance: Array, n_samples: int, types: Array) -> Array | None:
-    """Return the inverse of the OAS covariance, or None if trials do not differ."""
+def spatial_precision(covariance: Array, n_samples: int, types: Array) -> Array:
+    """Return the inverse of the OAS covariance, or zeros if trials do not differ."""
     if not covariance.any():
-        return None
+        return np.zeros_like(covariance)
     return oas_spatial_precision(find_subspace(covariance, types), n_samples)
 
 
-def shape(
-    waves: Sequence[Array],
-    precisions: Sequence[Array | None],
-    search: Search,
-    refined: bool,
-) -> Array:
-    """Return the template of people's difference waves, who all count equally."""
-    return refine(waves, precisions, search) if refined else np.mean(waves, axis=0)
+@dataclass(frozen=True)
+class Waves:
+    """People's difference waves, (people, channels, times), and spatial precisions.
 
-
-def refine(
-    waves: Sequence[Array], precisions: Sequence[Array | None], search: Search
-) -> Array:
-    """Return the map at the peak, times the lobe of its spatial filter's output.
-
-    The time course of a person without a spatial precision is a least-squares fit.
+    ``present`` is (people, channels); both arrays are zero for a channel that a person
+    lacks. A precision that is all zero stands for a person without trials.
     """
-    grand = np.mean(waves, axis=0)
-    peak = search.peak(grand)
-    scalp_map = grand[:, peak]
-    if not scalp_map.any():
-        return np.zeros_like(grand)
-    plain = scalp_map / search.scales(grand) ** 2
-    filters = [plain if p is None else p @ scalp_map for p in precisions]
-    course = np.mean(
-        [w @ wave / (w @ scalp_map) for w, wave in zip(filters, waves, strict=True)], 0
-    )
-    if not course[peak] > 0:
-        course = plain @ grand / (plain @ scalp_map)
-    return np.outer(scalp_map, np.where(lobe(course > 0, peak), course, 0))
+
+    waves: Array
+    precisions: Array
+    present: Array
+
+    @classmethod
+    def single(cls, wave: Array, precision: Array) -> "Waves":
+        """Return one person's wave."""
+        return cls(wave[None], precision[None], np.ones((1, len(wave)), bool))
+
+    def template(self, search: Search | None, used: Array | None = None) -> Array:
+        """Return the template of the people in ``used``, who count equally.
+
+        With a ``search``, it is the map at the peak times the lobe of the spatial
+        filters' output that holds the peak.
+        """
+        used = np.ones(len(self.waves)) if used is None else used.astype(float)
+        counts = np.maximum(used @ self.present, 1)
+        grand = np.tensordot(used, self.waves, 1) / counts[:, None]
+        if search is None:
+            return grand
+        peak = search.peak(grand)
+        scalp_map = grand[:, peak]
+        if not scalp_map.any():
+            return np.zeros_like(grand)
+        least_squares = scalp_map / search.scales(grand) ** 2
+        filters = self.precisions @ scalp_map
+        lacking = ~filters.any(axis=1)
+        filters[lacking] = least_squares * self.present[lacking]
+        gains = filters @ scalp_map
+        shares = np.divide(used, gains, out=np.zeros(len(used)), where=gains > 0)
+        course = np.tensordot(filters * shares[:, None], self.waves, 2) / used.sum()
+        if not course[peak] > 0:
+            course = least_squares @ grand / (least_squares @ scalp_map)
+        return np.outer(scalp_map, np.where(lobe(course > 0, peak), course, 0))
 
 
 def lobe(inside: Array, peak: int) -> Array:

@@ -14,5 +14,17 @@ from .circular import circular_mean as circular_mean
 from .circular import t_linear_association as t_linear_association
 from .circular import t_linear_test as t_linear_test
 from .circular import von_mises_concentration as von_mises_concentration
+from .components import TemplateFit as TemplateFit
+from .components import leakage as leakage
+from .components import null_cost as null_cost
+from .components import template_fit as template_fit
 from .mcnemar import McNemarTest as McNemarTest
 from .mcnemar import mcnemar_test as mcnemar_test
+from .mixed import MixedModel as MixedModel
+from .mixed import compare_models as compare_models
+from .mixed import fit_mixed_model as fit_mixed_model
+from .permutation import PermutationTest as PermutationTest
+from .permutation import permutation_test as permutation_test
+from .quality import measurement_quality as measurement_quality
+from .quality import split_half_reliability as split_half_reliability
+from .quality import trials_for_power as trials_for_power

@@ -1,0 +1,54 @@
+"""Tables with one row per epoch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import pandas as pd
+
+from .._runtime.files import PathLike, atomic_write
+from .conditions import condition_names
+
+
+def trial_table(epochs: mne.BaseEpochs, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the metadata, each epoch's number and condition, and ``columns``."""
+    ours = {"epoch": epochs.selection, "condition": condition_names(epochs), **columns}
+    table = pd.DataFrame(index=range(len(epochs)))
+    if epochs.metadata is not None:
+        table = epochs.metadata.reset_index(drop=True)
+    for name, values in ours.items():
+        table = with_column(table, name, values)
+    return table
+
+
+def with_column(table: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
+    """Add a column. A user's other column of that name gets the ending _metadata."""
+    column = pd.Series(values, index=table.index)
+    if name in table and table[name].tolist() != column.tolist():
+        other = f"{name}_metadata"
+        while other in table:
+            other += "_"
+        table = table.rename(columns={name: other})
+    return table.assign(**{name: column})
+
+
+def write_csv(table: pd.DataFrame, fname: PathLike, overwrite: bool) -> None:
+    """Write a table; text that a spreadsheet would run gets a leading apostrophe."""
+    safe = table.rename(columns=_as_text)
+    for position, dtype in enumerate(safe.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
+    with atomic_write(fname, overwrite) as draft:
+        safe.to_csv(draft, index=False)
+
+
+def _as_text(value: Any) -> Any:
+    if not isinstance(value, str) or not value.startswith(
+        ("=", "+", "-", "@", "\t", "\r")
+    ):
+        return value
+    try:
+        float(value)
+    except ValueError:
+        return f"'{value}"
+    return value

@@ -1,0 +1,304 @@
+"""The spatio-temporal LCMV filter as scikit-learn estimators."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._containers.channels import rank_limit
+from .._containers.sensors import Sensors
+from .._containers.templates import Templates
+from .._runtime.messages import listing
+from ..core.classifier import fit_classifier
+from ..core.lcmv import Recipe, unusable_template
+from ..core.residuals import Residuals, class_means, project
+from ..core.typing import Array
+from ..core.whitening import Layout
+from ..erp.fit import LEAST_TRIALS, FilterSettings, check_fit_memory
+from ._input import TrialInputMixin
+
+__all__ = ["STLCMV", "STLCMVClassifier"]
+
+
+class _FilterMixin(TrialInputMixin):
+    def _recipe(self, trials: Array, settings: FilterSettings) -> Recipe:
+        if len(trials) < LEAST_TRIALS:
+            raise ValueError(
+                f"A filter needs at least {LEAST_TRIALS} trials; got n_samples={len(trials)}."
+            )
+        rank = None if self.info_ is None else rank_limit(self.info_)
+        recipe = Recipe(
+            settings.method, settings.cov, Layout(self._channel_types(), rank)
+        )
+        check_fit_memory(recipe, trials.shape, settings.center == "condition")
+        return recipe
+
+
+class STLCMV(
+    _FilterMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
+    """Turn each trial into the amplitudes of components.
+
+    It takes Epochs, or arrays of shape (trials, channels, times).
+
+    Parameters
+    ----------
+    template : mne.Evoked | dict of mne.Evoked | ndarray | None
+        The components. An array is (channels, times) or (components, channels, times).
+        By default each class after the first gives one: its mean minus the first
+        class's. Without ``y`` it is the mean trial.
+    method : "full" | "chained"
+        As in :func:`mne_stbeamformer.make_st_lcmv`.
+    cov : "auto" | "oas" | "structured" | estimator
+        As in :func:`mne_stbeamformer.make_st_lcmv`.
+    center : "mean" | "condition"
+        ``"condition"`` removes the mean of each class of ``y`` from the covariance.
+
+    Attributes
+    ----------
+    filters_ : ndarray, shape (n_components, n_channels, n_times)
+        The weights. Each has gain 1 on its own pattern. Given templates also cancel
+        each other.
+    patterns_ : ndarray, shape (n_components, n_channels, n_times)
+        The templates.
+    """
+
+    def __init__(
+        self,
+        template: Any = None,
+        *,
+        method: str = "full",
+        cov: Any = "auto",
+        center: str = "mean",
+    ) -> None:
+        self.template = template
+        self.method = method
+        self.cov = cov
+        self.center = center
+
+    def fit(self, X: Any, y: Any = None) -> "STLCMV":
+        """Fit the filters.
+
+        Parameters
+        ----------
+        X : array-like | mne.Epochs
+            The trials.
+        y : array-like, shape (n_trials,) | None
+            Their classes.
+
+        Returns
+        -------
+        self : STLCMV
+            The fitted transformer.
+        """
+        settings = FilterSettings(self.method, self.cov, self.center)
+        trials, y = self._fit_input(X, y)
+        recipe = self._recipe(trials, settings)
+        if y is None and self.center == "condition":
+            raise ValueError("center='condition' needs the classes y.")
+        codes = None
+        if y is not None and (self.template is None or self.center == "condition"):
+            codes = _class_codes(y)[1]
+        labels = codes if self.center == "condition" else None
+        if self.template is None:
+            patterns = _learned(trials, codes)
+            # Differences between classes are often collinear, so none cancels another.
+            groups = [pattern[None] for pattern in patterns]
+        else:
+            patterns = self._given(trials)
+            groups = [patterns]
+        space = recipe.layout.subspace(Residuals.of(trials).pilot())
+        for group in groups:
+            if fault := unusable_template(group, space):
+                raise ValueError(
+                    f"No filter can pass a template that is {fault[1]}: each must be "
+                    "non-zero, inside the data's subspace and unlike the others."
+                )
+        fixed = None if self.template is None else lambda _: patterns
+        self.filters_ = np.concatenate(
+            [recipe.weights(trials, group, labels, fixed) for group in groups]
+        )
+        self.patterns_ = patterns
+        self._n_features_out = len(patterns)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Return the amplitudes.
+
+        Parameters
+        ----------
+        X : array-like | mne.Epochs
+            Trials, of the kind that ``fit`` was given.
+
+        Returns
+        -------
+        amplitudes : ndarray, shape (n_trials, n_components)
+            1 is the template.
+        """
+        return project(self._predict_input(X), self.filters_)
+
+    def _given(self, trials: Array) -> Array:
+        if not isinstance(self.template, mne.Evoked | Mapping):
+            patterns = np.array(self.template, float, ndmin=3)
+            if (
+                patterns.shape[1:] != trials.shape[1:]
+                or not np.isfinite(patterns).all()
+            ):
+                raise ValueError(
+                    f"template must be finite and end in the trials' shape "
+                    f"{trials.shape[1:]}; got {np.shape(self.template)}."
+                )
+            return patterns
+        if self.info_ is None or self.times_ is None:
+            raise TypeError(
+                "An Evoked template is matched by channel name and time, which an array "
+                "lacks. Fit on Epochs, or pass template.data."
+            )
+        templates = Templates.of(self.template)
+        shared = templates.shared_names(self.info_, None)
+        if lacking := [name for name in self.info_.ch_names if name not in shared]:
+            raise ValueError(
+                f"The template lacks {listing(lacking)}. Drop them from the epochs."
+            )
+        return templates.on(Sensors(trials, self.info_, self.times_, None))
+
+
+class STLCMVClassifier(_FilterMixin, ClassifierMixin, BaseEstimator):
+    """Classify trials by their evoked response, with one stLCMV filter per class.
+
+    It takes Epochs, or arrays of shape (trials, channels, times), with two classes or
+    more. Probabilities are calibrated on inner folds that are contiguous in time, so
+    keep the trials in their recorded order.
+
+    Parameters
+    ----------
+    cov : "auto" | "oas" | "structured" | estimator
+        As in :func:`mne_stbeamformer.make_st_lcmv`, centred by class. ``"auto"`` also
+        denoises the class means, and trusts a trial less the noisier it is. The others
+        give a plain linear discriminant.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (n_classes,)
+        The classes.
+    patterns_ : ndarray, shape (n_patterns, n_channels, n_times)
+        With two classes, the second's response minus the first's. With more, each
+        class's response minus the mean of all classes. Interpret these, not the filters.
+    filters_ : ndarray, shape (n_patterns, n_channels, n_times)
+        The weights, each with gain 1 on its pattern.
+    """
+
+    def __init__(self, cov: Any = "auto") -> None:
+        self.cov = cov
+
+    def fit(self, X: Any, y: Any) -> "STLCMVClassifier":
+        """Fit the filters, and calibrate their outputs.
+
+        Parameters
+        ----------
+        X : array-like | mne.Epochs
+            The trials.
+        y : array-like, shape (n_trials,)
+            Their classes, with two trials or more of each.
+
+        Returns
+        -------
+        self : STLCMVClassifier
+            The fitted classifier.
+        """
+        settings = FilterSettings(cov=self.cov, center="condition")
+        trials, y = self._fit_input(X, y)
+        recipe = self._recipe(trials, settings)
+        classes, codes = _class_codes(y)
+        if np.bincount(codes).min() < 2:
+            raise ValueError(
+                f"Each class needs two trials or more; {listing(classes)} have "
+                f"{np.bincount(codes).tolist()}."
+            )
+        self.classes_, self._model = classes, fit_classifier(trials, codes, recipe)
+        patterns, filters = (
+            self._model.discriminants.patterns,
+            self._model.discriminants.filters,
+        )
+        if len(classes) == 2:
+            patterns, filters = np.diff(patterns, axis=0), np.diff(filters, axis=0)
+        gains = np.sum(patterns * filters, axis=(1, 2), keepdims=True)
+        self.patterns_, self.filters_ = patterns, filters / np.where(gains, gains, 1)
+        return self
+
+    def decision_function(self, X: Any) -> Array:
+        """Return calibrated log-odds.
+
+        Parameters
+        ----------
+        X : array-like | mne.Epochs
+            Trials, of the kind that ``fit`` was given.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_trials,) or (n_trials, n_classes)
+            With two classes, the log-odds of the second.
+        """
+        logits = self._logits(X)
+        return logits[:, 1] - logits[:, 0] if len(self.classes_) == 2 else logits
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each class, for classes as frequent as in training.
+
+        Parameters
+        ----------
+        X : array-like | mne.Epochs
+            Trials, of the kind that ``fit`` was given.
+
+        Returns
+        -------
+        probabilities : ndarray, shape (n_trials, n_classes)
+            In the order of ``classes_``.
+        """
+        return softmax(self._logits(X), axis=1)
+
+    def predict(self, X: Any) -> Array:
+        """Return the most probable class of each trial.
+
+        Parameters
+        ----------
+        X : array-like | mne.Epochs
+            Trials, of the kind that ``fit`` was given.
+
+        Returns
+        -------
+        y : ndarray, shape (n_trials,)
+            One of ``classes_`` for each trial.
+        """
+        best = np.argmax(self._logits(X), axis=1)
+        return self.classes_[best]
+
+    def _logits(self, X: Any) -> Array:
+        trials = self._predict_input(X)
+        return self._model.logits(trials)
+
+
+def _class_codes(y: Array) -> tuple[Array, Array]:
+    check_classification_targets(y)
+    classes, codes = np.unique(y, return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError(
+            f"y holds one class only, {listing(classes)}. Give two or more."
+        )
+    return classes, codes
+
+
+def _learned(trials: Array, codes: Array | None) -> Array:
+    if codes is None:
+        return trials.mean(axis=0, keepdims=True)
+    means = class_means(trials, codes)
+    return means[1:] - means[0]

@@ -1,0 +1,180 @@
+"""Run an analysis on each person of a group, so that a failure loses no other."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mne
+import pandas as pd
+from joblib import Memory, Parallel, delayed
+
+from .. import __version__
+from .._containers.channels import si_unit
+from .._containers.people import identity, load_person, named_people
+from .._containers.sensors import Sensors, unwrap
+from .._containers.tables import with_column
+from .._runtime.files import PathLike
+from .._runtime.messages import collect_warnings, progress, warn
+from ._person import Analysis, Labels, Person, PersonResult, Shuffles
+from ._pooling import Contribution, Pool
+
+
+@dataclass
+class Runner:
+    """Runs a task per person through joblib, and keeps what went wrong."""
+
+    n_jobs: int | None = None
+    cache: PathLike | None = None
+    failures: dict[Any, str] = field(default_factory=dict)
+    warnings: dict[Any, list[str]] = field(default_factory=dict)
+
+    def run(
+        self,
+        task: Callable[..., Any],
+        people: dict[Any, Any],
+        arguments: Iterable[tuple[Any, ...]],
+        label: str,
+    ) -> dict[Any, Any]:
+        """Return ``task(epochs, *arguments)`` of each person for whom it works."""
+        folder = None if self.cache is None else Path(self.cache) / __version__
+        jobs = (
+            delayed(_attempt)(task, person, own, folder)
+            for person, own in zip(people.values(), arguments, strict=True)
+        )
+        outcomes = Parallel(self.n_jobs, return_as="generator")(jobs)
+        results = {}
+        for (result, messages, failure), name in zip(
+            progress(outcomes, label, len(people)), people, strict=True
+        ):
+            if failure is None:
+                results[name] = result
+            else:
+                self.failures[name] = failure
+            known = self.warnings.setdefault(name, [])
+            known.extend(message for message in messages if message not in known)
+        return results
+
+    def require(self, results: dict[Any, Any], least: int, purpose: str) -> None:
+        """Raise if too few people are left."""
+        if len(results) < least:
+            causes = "".join(f"\n{name}: {why}" for name, why in self.failures.items())
+            raise ValueError(
+                f"{purpose} needs at least {least} usable "
+                f"{'person' if least == 1 else 'people'}; there are {len(results)}.{causes}"
+            )
+
+    def announce(self) -> None:
+        """Give the warnings and failures of all people, each with their name."""
+        for name, messages in self.warnings.items():
+            for message in messages:
+                warn(f"Subject {name!r}: {message}")
+        for name, why in self.failures.items():
+            warn(f"Subject {name!r} is left out. {why}")
+
+
+def _attempt(
+    task: Callable[..., Any],
+    person: Any,
+    arguments: tuple[Any, ...],
+    folder: Path | None,
+) -> tuple[Any, list[str], str | None]:
+    try:
+        if folder is None:
+            return *_load_and_run(task, person, arguments, None), None
+        cached = Memory(folder, verbose=0).cache(_load_and_run, ignore=["person"])
+        return *cached(task, person, arguments, identity(person)), None
+    # Whatever one person's data do, the others' results must survive.
+    except Exception as error:
+        return None, [], str(error) or type(error).__name__
+
+
+def _load_and_run(
+    task: Callable[..., Any], person: Any, arguments: tuple[Any, ...], key: Any
+) -> tuple[Any, list[str]]:
+    with collect_warnings() as messages:
+        return task(load_person(person), *arguments), messages
+
+
+def _contribute(
+    epochs: mne.BaseEpochs, analysis: Analysis, shuffles: Shuffles
+) -> Contribution:
+    orders = shuffles.orders(epochs, Labels.of(epochs, analysis))
+    return Contribution.of(unwrap(epochs, analysis.picks), analysis.shape, orders)
+
+
+def borrow_templates(
+    people: dict[Any, Any],
+    analysis: Analysis,
+    runner: Runner,
+    shuffles: dict[Any, Shuffles] | None = None,
+) -> tuple[dict[Any, Any], Iterator[Sensors | None]]:
+    """Return the people who can be measured, and for each the others' template."""
+    if not analysis.learns_template or len(people) == 1:
+        return people, (None for _ in people)
+    arguments = (
+        (analysis, shuffles[name] if shuffles else Shuffles()) for name in people
+    )
+    parts = runner.run(_contribute, people, arguments, "Averaging")
+    runner.require(parts, 1, "The analysis")
+    usable = {name: people[name] for name in parts}
+    if len(parts) == 1:
+        return usable, iter([None])
+    pool = Pool.of(list(parts.values()), analysis.shape)
+    return usable, (pool.templates(without=index) for index in range(len(usable)))
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Every person's result. For data that are no group, the only name is None."""
+
+    analysis: Analysis
+    people: dict[Any, Any]
+    results: dict[Any, PersonResult]
+    runner: Runner
+
+    @property
+    def is_group(self) -> bool:
+        """Whether the data came as a list or dict."""
+        return list(self.results) != [None]
+
+    def table(self) -> pd.DataFrame:
+        """Return one row per epoch."""
+        tables = [
+            with_column(result.table, "subject", [name] * len(result.table))
+            if self.is_group
+            else result.table
+            for name, result in self.results.items()
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        if self.is_group:
+            table.insert(0, "subject", table.pop("subject"))
+        first = next(iter(self.results.values()))
+        table.attrs = {
+            "units": {name: si_unit(peak.kind) for name, peak in first.peaks.items()},
+            "failures": dict(self.runner.failures),
+        }
+        return table
+
+
+def _measure(
+    epochs: mne.BaseEpochs, analysis: Analysis, borrowed: Sensors | None
+) -> PersonResult:
+    return Person(epochs, analysis, borrowed).measure()
+
+
+def measure(
+    epochs: Any, analysis: Analysis, n_jobs: int | None, cache: PathLike | None = None
+) -> Measurement:
+    """Measure one person or a group."""
+    runner = Runner(n_jobs, cache)
+    people = named_people(epochs)
+    if people is None:
+        result = Person(load_person(epochs), analysis).measure(n_jobs)
+        return Measurement(analysis, {None: epochs}, {None: result}, runner)
+    people, templates = borrow_templates(people, analysis, runner)
+    arguments = ((analysis, borrowed) for borrowed in templates)
+    results = runner.run(_measure, people, arguments, "Measuring")
+    runner.require(results, 1, "The analysis")
+    runner.announce()
+    return Measurement(analysis, people, results, runner)

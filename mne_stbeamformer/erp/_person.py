@@ -1,0 +1,312 @@
+"""Cross-fitted amplitudes of one person, under the true labels or shuffled ones."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from .._containers.conditions import (
+    assign_folds,
+    condition_counts,
+    contrast_labels,
+    per_epoch,
+)
+from .._containers.results import as_evoked
+from .._containers.sensors import Sensors, unwrap
+from .._containers.tables import trial_table
+from .._containers.templates import (
+    DEFAULT_NAME,
+    Templates,
+    check_max_shift,
+    check_region_exists,
+    resampled,
+)
+from .._runtime.memory import check_memory
+from .._runtime.messages import progress
+from ..core import window
+from ..core.alignment import shift_grid
+from ..core.crossfit import (
+    Aligned,
+    CrossFit,
+    FoldResult,
+    Given,
+    Learned,
+    TemplateSource,
+)
+from ..core.folds import pooled_classes, splits
+from ..core.null_distribution import shuffled_labels
+from ..core.trial_error import standard_errors, trial_energy
+from ..core.typing import Array
+from ._pooling import TemplateSettings
+from .apply import warn_if_seen
+from .fit import LEAST_TRIALS, FilterSettings, check_templates
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Everything that defines the amplitudes, but the data."""
+
+    templates: Templates
+    shape: TemplateSettings
+    filter: FilterSettings = field(default_factory=FilterSettings)
+    picks: Any = None
+    cv: int = 5
+    groups: Any = None
+    max_shift: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        template: Any = None,
+        *,
+        contrast: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        roi: Any = None,
+        cv: int = 5,
+        groups: Any = None,
+        refine: bool = True,
+        method: str = "full",
+        cov: Any = "auto",
+        center: str = "mean",
+        nulls: Any = None,
+        picks: Any = None,
+        rank: Any = None,
+        max_shift: float | None = None,
+    ) -> "Analysis":
+        """Check and gather the arguments of ``compute_amplitudes``."""
+        if template is None and contrast is None:
+            raise ValueError(
+                "Give a template, or a contrast such as ('unrelated', 'related') to "
+                "learn one from."
+            )
+        templates = Templates.of(template, nulls)
+        if max_shift is not None and (templates.n_measured != 1 or contrast is None):
+            raise ValueError(
+                "max_shift needs one template to shift, and a contrast to align it by."
+            )
+        shape = TemplateSettings(contrast, tmin, tmax, roi, refine)
+        settings = FilterSettings(method, cov, center, rank)
+        return cls(templates, shape, settings, picks, cv, groups, max_shift)
+
+    @property
+    def learns_template(self) -> bool:
+        """Whether the template comes from the contrast."""
+        return self.templates.n_measured == 0
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Each epoch's side of the contrast, its class and its fold."""
+
+    sides: Array
+    classes: Array
+    folds: Array
+
+    @classmethod
+    def of(cls, epochs: mne.BaseEpochs, analysis: Analysis) -> "Labels":
+        """Label loaded epochs, and check that every fold has enough to learn from."""
+        contrast, codes = analysis.shape.contrast, epochs.events[:, 2]
+        sides = np.zeros(len(epochs), int)
+        least = analysis.cv if analysis.groups is None else 1
+        if contrast is not None:
+            sides = contrast_labels(
+                epochs, contrast, least if isinstance(least, int) else 1
+            )
+        classes = pooled_classes(codes, sides, least=5)
+        strata = classes if contrast is None else sides
+        folds = assign_folds(epochs, strata, analysis.cv, analysis.groups)
+        for train, _ in splits(folds):
+            if len(train) < LEAST_TRIALS or set(sides) - set(sides[train]) - {0}:
+                raise ValueError(
+                    f"Each fold must leave at least {LEAST_TRIALS} epochs to learn from, "
+                    "with both sides of any contrast among them. Give more epochs, or "
+                    f"other groups. {condition_counts(epochs)}"
+                )
+        return cls(sides, classes, folds)
+
+
+@dataclass(frozen=True)
+class Shuffles:
+    """Which labellings to score: the true one, then ``count`` random ones."""
+
+    count: int = 0
+    seed: tuple[int, ...] = (0,)
+    blocks: Any = None
+
+    def orders(self, epochs: mne.BaseEpochs, labels: Labels) -> Array:
+        """Return orders of the epochs that exchange labels within folds and blocks."""
+        identity = np.arange(len(epochs))
+        if not self.count:
+            return identity[None]
+        cells = labels.folds
+        if self.blocks is not None:
+            blocks = pd.factorize(per_epoch(epochs, self.blocks, "blocks"))[0]
+            cells = cells + blocks * (cells.max() + 1)
+        if not set(cells[labels.sides > 0]) & set(cells[labels.sides < 0]):
+            raise ValueError(
+                "No block holds both sides of the contrast within a fold, so no label "
+                "can be exchanged. Use larger blocks."
+            )
+        cells = np.where(labels.sides == 0, -1 - identity, cells)
+        random = np.random.default_rng(self.seed)
+        return np.vstack(
+            [identity, shuffled_labels(identity, self.count, random, cells)]
+        )
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A template's extreme."""
+
+    channel: str
+    kind: str
+    time: float
+    height: float
+
+
+@dataclass(frozen=True)
+class PersonResult:
+    """One person's table, and the mean over folds of each template and filter."""
+
+    table: pd.DataFrame
+    sides: Array
+    templates: dict[str, mne.Evoked]
+    weights: dict[str, mne.Evoked]
+    peaks: dict[str, Peak]
+    rank: int
+    n_seen: int
+
+
+class Person:
+    """One person's epochs, checked and ready to be scored.
+
+    ``borrowed`` holds other people's template, once for each labelling.
+    """
+
+    def __init__(
+        self,
+        epochs: mne.BaseEpochs,
+        analysis: Analysis,
+        borrowed: Sensors | None = None,
+    ) -> None:
+        self.epochs, self.analysis = epochs, analysis
+        self.labels = Labels.of(epochs, analysis)
+        templates = analysis.templates
+        if borrowed is not None:
+            templates = templates.with_first(borrowed)
+        self.names = templates.names[: templates.n_measured] or [DEFAULT_NAME]
+        check_region_exists(epochs.info, analysis.shape.roi)
+        self.sensors = sensors = unwrap(
+            epochs, names=templates.shared_names(epochs.info, analysis.picks)
+        )
+        self.search = analysis.shape.search(sensors.info, sensors.times)
+        check_memory(2 * sensors.data.nbytes, "Cross-fitting these epochs")
+        recipe = analysis.filter.recipe(sensors)
+        # A borrowed template may have a tail that reaches past this person's epochs.
+        shapes = templates.on(sensors, must_fit=borrowed is None)
+        self.rank = check_templates(shapes, templates.names, sensors, recipe)
+        self.n_seen = warn_if_seen(sensors, templates.fingerprints, "The template")
+        source = self._source(shapes[: templates.n_measured], borrowed)
+        self.fit = CrossFit(
+            sensors.data, source, shapes[templates.n_measured :], recipe
+        )
+
+    def _source(self, shapes: Array, borrowed: Sensors | None) -> TemplateSource:
+        sensors, analysis = self.sensors, self.analysis
+        if borrowed is not None:
+            each = resampled(borrowed, sensors.names, sensors.times, sensors.sfreq)
+            return Given(each[:, None])
+        if analysis.learns_template:
+            return Learned(
+                sensors.types, self.search if analysis.shape.refine else None
+            )
+        if analysis.max_shift is None:
+            return Given(shapes[None])
+        check_max_shift(analysis.max_shift, sensors.times)
+        return Aligned(shapes[0], shift_grid(analysis.max_shift, sensors.sfreq))
+
+    def score(
+        self, orders: Array, n_jobs: int | None = 1
+    ) -> tuple[Array, list[FoldResult]]:
+        """Return amplitudes as (labellings, epochs, components), and each fold's fit."""
+        folds, sides = splits(self.labels.folds), self.labels.sides[orders]
+        by_class = self.analysis.filter.center == "condition"
+        classes = self.labels.classes[orders] if by_class else None
+        jobs = (delayed(self.fit.score)(*fold, sides, classes) for fold in folds)
+        run = Parallel(n_jobs, require="sharedmem", return_as="generator")
+        results = list(progress(run(jobs), "Folds", len(folds)))
+        amplitudes = np.empty((*orders.shape, len(self.names)))
+        for (_, test), result in zip(folds, results, strict=True):
+            amplitudes[:, test] = result.amplitudes
+        return amplitudes, results
+
+    def measure(self, n_jobs: int | None = 1) -> PersonResult:
+        """Score the epochs under their true labels, and tabulate them."""
+        sensors, labels = self.sensors, self.labels
+        amplitudes, folds = self.score(np.arange(len(self.epochs))[None], n_jobs)
+        shapes = np.mean([fold.templates for fold in folds], axis=0)
+        energy = trial_energy(sensors.data, sensors.types)
+        columns: dict[str, Any] = {}
+        if self.analysis.shape.contrast is not None:
+            columns["side"] = labels.sides
+        peaks = {}
+        for index, name in enumerate(self.names):
+            channel, sample = window.peak_cell(shapes[index], sensors.types)
+            height = float(shapes[index, channel, sample])
+            peaks[name] = Peak(
+                sensors.names[channel],
+                sensors.types[channel],
+                sensors.times[sample],
+                height,
+            )
+            amplitude = amplitudes[0, :, index]
+            mean = self._window_mean([fold.templates[index] for fold in folds])
+            measures = {
+                "amplitude": amplitude,
+                "amplitude_se": standard_errors(amplitude, labels.classes, energy),
+                "peak_amplitude": amplitude * height,
+                "window_mean": mean,
+                "window_mean_se": standard_errors(mean, labels.classes, energy),
+            }
+            columns |= {
+                column_name(k, name, self.names): v for k, v in measures.items()
+            }
+        weights = np.mean([fold.weights for fold in folds], axis=0)
+        return PersonResult(
+            trial_table(self.epochs, columns),
+            labels.sides,
+            self._evokeds(shapes),
+            self._evokeds(weights),
+            peaks,
+            self.rank,
+            self.n_seen,
+        )
+
+    def _window_mean(self, templates: list[Array]) -> Array:
+        """Average the user's window; what they left open, each fold's template sets."""
+        data, types, shape = self.sensors.data, self.sensors.types, self.analysis.shape
+        means = np.empty(len(data))
+        for (_, test), template in zip(
+            splits(self.labels.folds), templates, strict=True
+        ):
+            samples, rows = self.search.window, self.search.roi
+            if shape.tmin is None and shape.tmax is None:
+                samples = window.default_window(template, types)
+            if rows is None:
+                rows = window.default_region(template, types, samples)
+            means[test] = data[test[:, None], rows, samples].mean(axis=(1, 2))
+        return means
+
+    def _evokeds(self, arrays: Array) -> dict[str, mne.Evoked]:
+        info, tmin = self.sensors.info, self.sensors.times[0]
+        pairs = zip(self.names, arrays, strict=True)
+        return {name: as_evoked(array, info, tmin, name) for name, array in pairs}
+
+
+def column_name(measure: str, component: str, components: list[str]) -> str:
+    """Return a measure's column: it bears the component's name if there are several."""
+    return measure if len(components) == 1 else f"{measure}_{component}"

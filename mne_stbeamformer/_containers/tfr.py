@@ -60,7 +60,7 @@ def as_epochs_tfr(
     like: Trials | mne.BaseEpochs | EpochsTFR,
     method: str = "welch",
 ) -> EpochsTFR:
-    """Return (epochs, channels, frequencies, times) data with the trials of ``like``."""
+    """Return (epochs, channels, freqs, times) data with the trials of ``like``."""
     power = EpochsTFRArray(
         info,
         data,

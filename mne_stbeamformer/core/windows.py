@@ -26,7 +26,8 @@ def purged_splits(folds: Array, start: Array, stop: Array) -> list[tuple[Array, 
         if not len(train):
             raise ValueError(
                 "Everything outside a fold overlaps it in time, so nothing is left to "
-                "train on. Use more data, shorter windows or more folds."
+                "train on. Use more data, shorter windows or more folds. For epochs, "
+                "check that the events hold their true sample numbers."
             )
         splits.append((train, test))
     return splits

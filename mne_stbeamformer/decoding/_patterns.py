@@ -48,7 +48,12 @@ class PatternsMixin:
 
 
 def check_length(X: Any, values: Any, name: str = "y") -> None:
-    """Raise unless there is one target, or other value, for each row of features."""
+    """Raise unless X is a matrix with one target, or other value, for each row."""
+    if hasattr(X, "ch_names") or len(getattr(X, "shape", ())) > 2:
+        raise ValueError(
+            "X must be a matrix of (samples, features). Put oscillations.BandPower "
+            "before the decoder, or take np.log(power.data.mean(axis=(2, 3)))."
+        )
     shapes = [
         a.shape if hasattr(a, "shape") else np.asarray(a).shape for a in (X, values)
     ]

@@ -155,7 +155,9 @@ def _epoch_spans(epochs: mne.BaseEpochs, times: Array) -> tuple[Array, Array]:
     """Return the samples of the recording that each epoch's times cover."""
     onsets = epochs.events[:, 0]
     # An EpochsArray without events numbers its trials, which says nothing about time.
-    if np.any(np.diff(np.sort(onsets)) == 1):
+    numbered = np.array_equal(onsets, epochs.selection)
+    numbered |= len(onsets) > 1 and bool(np.median(np.diff(np.sort(onsets))) == 1)
+    if numbered and not isinstance(epochs, mne.Epochs):
         return onsets, onsets + 1
     # Events keep the recording's rate after decimation; MNE has no public name for it.
     rate = float(np.max(getattr(epochs, "_raw_sfreq", None) or epochs.info["sfreq"]))

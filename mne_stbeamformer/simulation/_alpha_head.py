@@ -39,7 +39,15 @@ class AlphaHead:
         """Return the info of the forward model's sensors, and of two EOG channels."""
         sensors = self.forward["info"]
         types = [*sensors.get_channel_types(), "eog", "eog"]
-        return located_info(sensors, sensors.ch_names + EOG_NAMES, types, sfreq)
+        info = located_info(sensors, sensors.ch_names + EOG_NAMES, types, sfreq)
+        electrodes = [info["chs"][i] for i in mne.pick_types(info, eeg=True)]
+        for electrode in electrodes:
+            electrode["loc"][3:6] = 0  # there is no reference electrode
+        # MNE fits its spheres to the digitised points, which a forward model lacks.
+        if places := {ch["ch_name"]: ch["loc"][:3].copy() for ch in electrodes}:
+            montage = mne.channels.make_dig_montage(places, coord_frame="head")
+            info.set_montage(montage, verbose="error")
+        return info
 
     def record(
         self,

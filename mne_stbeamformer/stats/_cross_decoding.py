@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from .._containers.conditions import assign_folds, condition_names, per_epoch
-from .._runtime.messages import listing, progress
+from .._runtime.messages import listing, logger, progress
 from ..core.circular import check_angles, to_angles, to_vectors, wrap
 from ..core.typing import Array, Seed
 from ..core.windows import purged_splits
@@ -111,6 +111,10 @@ def make_problem(
         raise ValueError("target has one value only. Give two or more directions.")
     folds = _folds(rows, values if classes is not None else 0 * values, cv, groups)
     splits = purged_splits(folds, rows.start, rows.stop)
+    n_purged = max(len(folds) - len(train) - len(test) for train, test in splits)
+    logger.info(
+        f"{len(splits)} folds. Training skips up to {n_purged} overlapping rows."
+    )
     if classes is not None:
         _check_classes(classes, values, splits)
     return Problem(decoder, values, classes, splits, rows.segment)

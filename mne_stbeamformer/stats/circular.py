@@ -43,7 +43,7 @@ class ShiftTest(Summary):
 
     def _summary(self) -> dict[str, str]:
         return {
-            "T": f"{self.statistic:.3g}",
+            "Association": f"{self.statistic:.3g}",
             "p": f"{self.pvalue:.3g}",
             "Shifts": str(len(self.null)),
         }

@@ -117,7 +117,7 @@ def plot_angle_errors(
         raise TypeError("ax must be polar. Make it with projection='polar'.")
     width = 2 * np.pi / n_bins
     shares = 100 * counts / len(errors)
-    polar.bar(np.arange(n_bins) * width, shares, width, color=COLORS[0], ec="white")
+    polar.bar(np.arange(n_bins) * width, shares, width, color=COLORS[5], ec="white")
     circle = np.linspace(0, 2 * np.pi, 181)
     polar.plot(
         circle, np.full(181, 100 / n_bins), "--", color=COLORS[1], label="Chance"
@@ -258,6 +258,11 @@ def plot_confusion(true: Array, predicted: Array, show: bool) -> Figure:
         im_kw={"vmin": 0, "vmax": 1},
         ax=ax,
     )
+    # scikit-learn picks the text's colour by the range of the values, not of the scale.
+    for text, share in zip(
+        display.text_.flat, display.confusion_matrix.flat, strict=True
+    ):
+        text.set_color("white" if share > 0.6 else "black")
     ax.figure.colorbar(display.im_, label="Fraction of the true class")
     ax.set(xlabel="Decoded", ylabel="True")
     return finish(ax.figure, show)

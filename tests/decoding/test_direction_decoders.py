@@ -212,6 +212,8 @@ def test_messages():
     for kind in (CircularRegression, CorrelationClassifier, LDSDecoder):
         with pytest.raises(ValueError, match="600 samples and y has 599"):
             kind().fit(X, angle[1:] // 2)
+    with pytest.raises(ValueError, match="BandPower before the decoder"):
+        CircularRegression().fit(X[..., None], angle)
     with pytest.raises(ValueError, match="600 samples and runs has 2"):
         LDSDecoder().fit(X, vectors, [0, 1])
     with pytest.raises(ValueError, match="Every run has one sample"):

@@ -62,7 +62,7 @@ def test_eye_movements_reach_the_eog_and_the_forehead_only():
 
 
 @pytest.mark.parametrize("fixed", [False, True])
-def test_a_forward_model_of_real_meg_sensors(recording, fixed):
+def test_a_forward_model_of_real_meg_and_eeg_sensors(recording, fixed):
     info = mne.io.read_info(recording("meg_sample") / "sample-ave.fif.gz")
     sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)
     grid = mne.setup_volume_source_space(pos=25.0, sphere=sphere, exclude=20)
@@ -70,7 +70,7 @@ def test_a_forward_model_of_real_meg_sensors(recording, fixed):
     normals = np.cross(places - sphere["r0"], [1, 0.1, 0.2])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     source_space = mne.setup_volume_source_space(pos={"rr": places, "nn": normals})
-    forward = mne.make_forward_solution(info, None, source_space, sphere, eeg=False)
+    forward = mne.make_forward_solution(info, None, source_space, sphere)
     forward = mne.convert_forward_solution(forward, force_fixed=fixed)
     options = {"forward": forward, "modulation": 1, "sfreq": 40, "rng": 0}
     epochs, _ = simulate_cued_attention(60, **options)

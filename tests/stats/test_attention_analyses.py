@@ -130,6 +130,15 @@ def test_overlapping_epochs_do_not_leak(decim):
     assert_array_equal(97 - np.bincount(result.folds) - seen, [3, 6, 3])
 
 
+def test_epochs_without_events_are_not_taken_to_overlap(cued):
+    plain = mne.EpochsArray(cued.get_data(), cued.info).drop([3, 4])
+    timed = cued.copy().drop([3, 4])
+    first, second = (
+        stats.decode_direction(e, timed.events[:, 2]) for e in (plain, timed)
+    )
+    assert_array_equal(first.predicted, second.predicted)
+
+
 def test_shifts_find_a_signal(rotating):
     raw, truth = rotating
     options = {
@@ -194,6 +203,12 @@ def test_lateralization_falls_from_left_to_right(cued):
     expected = spearmanr(cued.metadata["position"], power[:, 0] / power[:, 1])
     assert_allclose([named.rho, named.pvalue], expected)
     assert result.rho < -0.5
+
+
+def test_current_source_density_is_decoded(cued):
+    density = mne.preprocessing.compute_current_source_density(cued)
+    assert stats.decode_direction(density, tmin=0.5).accuracy > 0.7
+    assert stats.lateralization_by_eccentricity(density, "position").rho < -0.4
 
 
 def test_resting_alpha_predicts_performance():

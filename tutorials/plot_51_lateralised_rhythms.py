@@ -1,0 +1,140 @@
+"""
+Do the rhythms of a real recording tell left from right?
+========================================================
+
+No real recording of covert attention was available to us. Imagined movement is its
+nearest relative: it weakens the rhythms over the opposite motor cortex, as attention
+does over the visual cortex. We use one person of the PhysioNet EEG Motor
+Movement/Imagery data (Schalk et al. 2004, ODC-By 1.0).
+"""
+
+# %%
+# A first check: closing the eyes
+# -------------------------------
+# The first run was recorded with open eyes and the second with closed eyes. If band
+# power does not show this, something is wrong with the data or with us.
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from mne.decoding import CSP
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from scipy.stats import binomtest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+from sklearn.pipeline import make_pipeline
+
+import mne_stbeamformer as stb
+
+mne.set_log_level("warning")
+folder = stb.datasets.find_recording("motor_imagery")
+
+
+def read_runs(*numbers):
+    raws = [mne.io.read_raw_edf(folder / f"S001R{n:02}.edf") for n in numbers]
+    raw = mne.concatenate_raws(raws, preload=True)
+    mne.datasets.eegbci.standardize(raw)
+    return raw.set_montage("colin27_1005").set_eeg_reference()
+
+
+rest = stb.oscillations.sliding_band_power(read_runs(1, 2), window=2, step=0.5)
+occipital = rest.get_data(["O1", "Oz", "O2"]).mean(axis=(1, 2, 3)) * 1e12
+closing = stb.oscillations.modulation_index(rest, ("run == 1", "run == 0"))
+
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(9, 3), width_ratios=(2, 1), layout="constrained"
+)
+for run, eyes in enumerate(["Eyes open", "Eyes closed"]):
+    chosen = rest.metadata["run"] == run
+    left.semilogy(rest.metadata["time"][chosen], occipital[chosen], label=eyes)
+left.set(xlabel="Time (s)", ylabel="Occipital 8-12 Hz power (µV²)")
+left.legend(frameon=False)
+right.set_title("Modulation index, closed - open")
+figure = closing.plot_topomap(axes=right, vlim=(0, 1), cbar_fmt="%.2f", show=False)
+
+# %%
+# The gap in the middle is the boundary between the runs, which no window crosses.
+#
+# Left fist against right fist
+# ----------------------------
+# Three more runs hold 45 trials of imagined movement. The modulation index compares the
+# two hands at each sensor. Imagining the left fist should lower power on the right, so
+# we expect blue there and red on the left.
+
+raw = read_runs(4, 8, 12).filter(8, 30)
+events, names = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
+epochs = mne.Epochs(
+    raw, events, {"left": 1, "right": 2}, -1, 4, baseline=None, preload=True
+)
+runs = epochs.events[:, 0] // (raw.n_times // 3)
+
+power = stb.oscillations.sliding_band_power(epochs, fmin=8, fmax=30)
+hands = stb.oscillations.modulation_index(power, ("left", "right"))
+figure, ax = plt.subplots(figsize=(4, 3), layout="constrained")
+ax.set_title("Modulation index, left - right")
+figure = hands.plot_topomap(0.75, 3.25, axes=ax, cbar_fmt="%.2f", show=False)
+
+# %%
+# That holds around C3 and C4. The largest values are occipital, though, where no effect
+# of the hand is expected: with so few trials, much of this map may be noise.
+#
+# When do the hemispheres part?
+# -----------------------------
+# The lateralisation index compares the two sides within each trial. The bands are one
+# standard error wide on either side of the mean.
+
+index = stb.oscillations.lateralization_index(power, ["C3", "CP3"], ["C4", "CP4"])
+
+figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
+for hand in ["left", "right"]:
+    trials = index[hand].data[:, 0, 0]
+    mean, sem = trials.mean(axis=0), trials.std(axis=0, ddof=1) / np.sqrt(len(trials))
+    ax.plot(index.times, mean, label=f"Imagined {hand} fist")
+    ax.fill_between(index.times, mean - sem, mean + sem, alpha=0.25)
+ax.axvline(0, color="0.5", lw=1)
+ax.set(xlabel="Time from the cue (s)", ylabel="(L - R) / (L + R)")
+legend = ax.legend(frameon=False)
+
+# %%
+# After the cue the index is mostly higher for the left fist, as it should be. The
+# curves lie as far apart before the cue, which again shows how large the noise is.
+#
+# Can single trials be told apart?
+# --------------------------------
+# Each run is held out in turn. All methods get the same band, times and 21 channels
+# over motor cortex. We fixed these beforehand: with 45 trials, trying settings until
+# one works would find a good score in noise.
+
+motor = [row + column for row in ("FC", "C", "CP") for column in "531z246"]
+trials = epochs.copy().pick(motor).crop(0.5, 3.5)
+true = trials.events[:, 2]
+
+result = stb.stats.decode_direction(trials, true, fmin=8, fmax=30, groups=runs)
+predictions = {"Band power": result.predicted}
+peers = {
+    "MNE's CSP": make_pipeline(CSP(4, reg="oas"), LinearDiscriminantAnalysis()),
+    "pyRiemann": make_pipeline(
+        Covariances("oas"), TangentSpace(), LogisticRegression()
+    ),
+}
+for name, peer in peers.items():
+    predictions[name] = cross_val_predict(
+        peer, trials.get_data(), true, groups=runs, cv=LeaveOneGroupOut()
+    )
+    print(name, stb.stats.mcnemar_test(true, result.predicted, predictions[name]))
+
+figure, ax = plt.subplots(figsize=(6, 2.4), layout="constrained")
+for name, predicted in predictions.items():
+    test = binomtest(int(np.sum(predicted == true)), len(true))
+    ax.plot(test.proportion_ci(), [name, name], color="C0")
+    ax.plot(test.statistic, name, "o", color="C0")
+ax.axvline(0.5, color="0.5", ls="--")
+ax.margins(y=0.3)
+ax.set(xlabel="Accuracy on held-out runs, with 95% interval", xlim=(0.4, 1))
+
+# %%
+# Band power comes last. The other two also use how channels covary, which separates
+# sources that overlap on the scalp. But the intervals are some 30 points wide, and
+# McNemar's test finds no difference: 45 trials cannot rank these methods.

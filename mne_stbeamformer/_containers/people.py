@@ -108,3 +108,21 @@ def _is_continuous(path: Path) -> bool:
     except Exception:
         return False
     return True
+
+
+def read_template(fname: Any) -> mne.Evoked | dict[str, mne.Evoked]:
+    """Return the Evoked in a file, or all of them by their comments."""
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file '{path}'. Check the path.")
+    try:
+        first, *others = mne.read_evokeds(path, verbose="error")
+    except Exception as error:
+        raise ValueError(
+            f"'{path}' is truncated, damaged or not a file of averages ({error}). "
+            "Give a file that template.save('name-ave.fif') wrote."
+        ) from error
+    named = {evoked.comment: evoked for evoked in (first, *others)}
+    if len(named) <= len(others):
+        raise ValueError(f"The averages in '{path}' need distinct comments, as names.")
+    return named if others else first

@@ -7,6 +7,8 @@ import mne
 import pandas as pd
 
 from .._runtime.files import PathLike, atomic_write
+from .._runtime.messages import listing
+from ..core.typing import Array
 from .conditions import condition_names
 
 
@@ -23,13 +25,13 @@ def trial_table(epochs: mne.BaseEpochs, columns: Mapping[str, Any]) -> pd.DataFr
 
 def with_column(table: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
     """Add a column. A user's other column of that name gets the ending _metadata."""
-    column = pd.Series(values, index=table.index)
-    if name in table and table[name].tolist() != column.tolist():
+    ours = pd.Series(values, index=table.index)
+    if name in table and table[name].tolist() != ours.tolist():
         other = f"{name}_metadata"
         while other in table:
             other += "_"
         table = table.rename(columns={name: other})
-    return table.assign(**{name: column})
+    return table.assign(**{name: ours})
 
 
 def write_csv(table: pd.DataFrame, fname: PathLike, overwrite: bool) -> None:
@@ -52,3 +54,29 @@ def _as_text(value: Any) -> Any:
     except ValueError:
         return f"'{value}"
     return value
+
+
+def column(table: pd.DataFrame, name: str) -> pd.Series:
+    """Return a column, or say which ones there are."""
+    if name not in table:
+        raise ValueError(
+            f"The table has no column {name!r}, only {listing(table.columns, 20)}. "
+            "Give a table from compute_amplitudes."
+        )
+    return table[name]
+
+
+def contrast_sides(table: pd.DataFrame, contrast: Any) -> Array:
+    """Return +1, -1 or 0 per row, for two conditions or the table's own contrast."""
+    if contrast is None and "side" in table and table["side"].isin([-1, 0, 1]).all():
+        return table["side"].to_numpy()
+    conditions = column(table, "condition")
+    known = list(conditions.unique())
+    if contrast is None or len(set(contrast)) != 2 or not set(contrast) <= set(known):
+        raise ValueError(
+            f"contrast must be two of the conditions {listing(known, 20)}; "
+            f"got {contrast!r}."
+        )
+    return (conditions == contrast[0]).to_numpy(int) - (
+        conditions == contrast[1]
+    ).to_numpy(int)

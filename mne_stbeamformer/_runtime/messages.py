@@ -3,7 +3,7 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -43,7 +43,10 @@ def collect_warnings() -> Iterator[list[str]]:
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
     """Iterate, with a progress bar once the work has taken two seconds."""
+    total = len(items) if isinstance(items, Sized) else total
     quiet = logger.getEffectiveLevel() > logging.WARNING
+    # Inside one person's work, the bar over people says enough.
+    quiet |= _collected.get() is not None or total == 1
     return tqdm(items, desc=label, total=total, delay=2, disable=quiet, leave=False)
 
 

@@ -38,6 +38,8 @@ class SimulatedERP:
         The time of the component's peak in each trial, in seconds.
     distractors : ndarray, shape (n_trials, 20)
         The amplitudes of the other components, the structured noise.
+    distractor_shapes : ndarray, shape (20, n_channels, n_times)
+        Their shapes, in volts.
     """
 
     epochs: mne.BaseEpochs
@@ -45,6 +47,7 @@ class SimulatedERP:
     template: mne.Evoked
     latencies: Array
     distractors: Array
+    distractor_shapes: Array
 
 
 def simulate_erp(
@@ -112,6 +115,7 @@ def simulate_erp(
     maps, courses = _random_dipoles(random, (_N_NOISE_DIPOLES,))
     distractors = random.uniform(0, structured_noise, (n_trials, _N_NOISE_DIPOLES))
     data += (maps.T * distractors[:, None]) @ courses
+    distractor_shapes = _MICROVOLT * maps[..., None] * courses[:, None]
     maps, courses = _random_dipoles(random, distractors.shape)
     maps *= random.uniform(0, unstructured_noise, (*distractors.shape, 1))
     data += maps.transpose(0, 2, 1) @ courses + random.normal(0, 0.1, data.shape)
@@ -127,6 +131,7 @@ def simulate_erp(
         as_evoked(shape, info, 0.0, "component"),
         latencies,
         distractors,
+        distractor_shapes,
     )
 
 

@@ -1,13 +1,12 @@
 """How precise a table's measures are, and how many trials they need."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from .._runtime.messages import listing
+from .._containers.tables import column, contrast_sides
 from ..core.typing import Array, Seed
 
 __all__ = ["measurement_quality", "split_half_reliability", "trials_for_power"]
@@ -48,7 +47,7 @@ def measurement_quality(
         - ``reliability``: see :func:`split_half_reliability`. It needs three people.
         - ``trials_for_power``: see :func:`trials_for_power`.
     """
-    sides = _sides(table, contrast)
+    sides = contrast_sides(table, contrast)
     people = _units(table, "subject") if "subject" in table else [np.arange(len(table))]
     people = [
         rows for rows in people if min(np.sum(sides[rows] == s) for s in (1, -1)) > 1
@@ -115,7 +114,7 @@ def split_half_reliability(
     """
     values = _values(table, measure)
     is_difference = by == "subject" or contrast is not None
-    sides = _sides(table, contrast) if is_difference else np.ones(len(table))
+    sides = contrast_sides(table, contrast) if is_difference else np.ones(len(table))
     signs = (1, -1) if is_difference else (1,)
     random = np.random.default_rng(rng)
     scores = []
@@ -197,37 +196,13 @@ def _measures(table: pd.DataFrame) -> Sequence[str]:
     return names or ["amplitude", "window_mean"]
 
 
-def _column(table: pd.DataFrame, name: str) -> pd.Series:
-    if name not in table:
-        raise ValueError(
-            f"The table has no column {name!r}, only {listing(table.columns, 20)}. "
-            "Give a table from compute_amplitudes."
-        )
-    return table[name]
-
-
 def _values(table: pd.DataFrame, name: str) -> Array:
-    values = _column(table, name).to_numpy(float)
+    values = column(table, name).to_numpy(float)
     if not np.isfinite(values).all():
         raise ValueError(f"The column {name!r} has missing values. Drop those rows.")
     return values
 
 
 def _units(table: pd.DataFrame, by: str) -> list[Array]:
-    codes, levels = pd.factorize(_column(table, by))
+    codes, levels = pd.factorize(column(table, by))
     return [np.flatnonzero(codes == code) for code in range(len(levels))]
-
-
-def _sides(table: pd.DataFrame, contrast: Any) -> Array:
-    if contrast is None and "side" in table and table["side"].isin([-1, 0, 1]).all():
-        return table["side"].to_numpy()
-    conditions = _column(table, "condition")
-    known = list(conditions.unique())
-    if contrast is None or len(set(contrast)) != 2 or not set(contrast) <= set(known):
-        raise ValueError(
-            f"contrast must be two of the conditions {listing(known, 20)}; "
-            f"got {contrast!r}."
-        )
-    return (conditions == contrast[0]).to_numpy(int) - (
-        conditions == contrast[1]
-    ).to_numpy(int)

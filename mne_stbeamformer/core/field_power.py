@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .null_distribution import Progress, quietly, shuffled_labels
+from .null_distribution import Progress, null_threshold, quietly, shuffled_labels
 from .subspace import blocks, find_subspace, spatial_covariance, type_scales
 from .typing import Array
 
 _DRAWS_AT_ONCE = 250
+_BLOCK_VALUES = 2**16
 # Keeps whitening from blowing up directions that are nearly empty.
 _LOADING = 0.1
 
@@ -37,10 +38,12 @@ def sensor_transform(data: Array, types: Array, trials: Array, whiten: bool) -> 
     """
     if not whiten and len(np.unique(types)) == 1:
         return np.eye(len(types))
-    centred = data[trials]
-    centred -= centred[0].copy()
-    centred -= centred.mean(axis=0)
-    covariance = spatial_covariance(centred)
+    covariance = np.zeros((len(types), len(types)))
+    for times in blocks(data.shape[2], data[..., 0].size, _BLOCK_VALUES):
+        # Measuring from one trial keeps a flat channel at exactly zero.
+        shifted = data[trials, :, times] - data[np.argmax(trials), :, times]
+        share = shifted.shape[2] / data.shape[2]
+        covariance += share * spatial_covariance(shifted - shifted.mean(axis=0))
     if not whiten:
         return np.diag(1 / type_scales(np.diag(covariance), types))
     subspace = find_subspace(covariance, types)
@@ -67,20 +70,24 @@ def field_power(maps: Array) -> Array:
 def permuted_maxima(
     data: Array,
     signs: Array,
+    transform: Array,
     n_draws: int,
     rng: np.random.Generator,
     progress: Progress = quietly,
 ) -> Array:
     """Return the largest field power in each permutation of the non-zero signs."""
+    n_trials, n_channels, n_times = data.shape
     maxima = []
     for count in _batches(n_draws, progress):
         weights = contrast_weights(shuffled_labels(signs, count, rng, signs != 0))
-        power = np.zeros((count, data.shape[2]))
-        for channel in range(data.shape[1]):
-            difference = weights @ data[:, channel]
-            power += np.square(difference, out=difference)
-        maxima.append(power.max(axis=1))
-    return np.sqrt(np.concatenate(maxima) / data.shape[1])
+        power = np.zeros(count)
+        for times in blocks(n_times, max(n_trials, count) * n_channels, _BLOCK_VALUES):
+            signals = data[..., times].transpose(0, 2, 1).reshape(-1, n_channels)
+            signals = (signals @ transform.T).reshape(n_trials, -1)
+            maps = (weights @ signals).reshape(count, -1, len(transform))
+            power = np.maximum(power, np.einsum("dtc,dtc->dt", maps, maps).max(axis=1))
+        maxima.append(power)
+    return np.sqrt(np.concatenate(maxima) / len(transform))
 
 
 def random_onset_maxima(
@@ -128,21 +135,24 @@ def check_similarity(min_similarity: float | None) -> None:
 
 
 def passing_windows(
-    maps: Array, threshold: float, min_similarity: float | None = None
+    maps: Array, null: Array, alpha: float, min_similarity: float | None = None
 ) -> list[slice]:
-    """Return, in order, the runs of (channels, times) maps above a field power.
+    """Return, in order, the runs of (channels, times) maps with significant power.
 
     Each grows from its peak. With ``min_similarity``, it ends where the cosine between
     the map and the peak's map falls below that, and the rest forms new windows.
     """
     power = field_power(maps)
-    free, windows = power > threshold, []
+    # Noise lengthens a map but adds nothing to its overlap with another. Left in, it
+    # would make every sample of a dense array a window of its own.
+    signal = np.sqrt(np.maximum(power**2 - null.min() ** 2, 0))
+    free, windows = power > null_threshold(null, alpha), []
     while free.any():
         peak = int(np.argmax(np.where(free, power, -1)))
         allowed = free.copy()
         if min_similarity is not None:
             overlap = maps[:, peak] @ maps / len(maps)
-            allowed &= overlap >= min_similarity * power[peak] * power
+            allowed &= overlap >= min_similarity * signal[peak] * signal
         windows.append(_run_around(allowed, peak))
         free[windows[-1]] = False
     return sorted(windows, key=lambda window: window.start)

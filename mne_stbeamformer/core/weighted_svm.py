@@ -26,14 +26,20 @@ def fit_weighted_svm(X: Array, labels: Array, costs: Array) -> tuple[Array, Arra
     signs = np.where(labels, 1.0, -1.0)
     coefs = np.zeros((len(costs), X.shape[1]))
     used = np.zeros(X.shape[1], bool)
-    need = np.abs((signs * _balanced_duals(costs, labels)[0]) @ X) + 1
-    while need.any():
-        wanted = np.argsort(-need, kind="stable")[:_NEW_FEATURES]
-        used[wanted[need[wanted] > 0]] = True
-        coefs[:, used], intercepts, duals = _interior_point(X[:, used], signs, costs)
+    promise = np.abs((signs * _balanced_duals(costs, labels)[0]) @ X)
+    intercepts = np.zeros(len(costs))
+    unsolved: Array = np.arange(len(costs))
+    while len(unsolved):
+        used[np.argsort(np.where(used, np.inf, -promise))[:_NEW_FEATURES]] = True
+        found, intercepts[unsolved], duals = _interior_point(
+            X[:, used], signs, costs[unsolved]
+        )
+        coefs[np.ix_(unsolved, used)] = found
         pull = np.abs((duals * signs) @ X)
-        bound = pull[:, used].max(axis=1, keepdims=True)
-        need = np.where(~used & (pull > bound * (1 + 1e-6)), pull, 0).max(axis=0)
+        bound = pull[:, used].max(axis=1)
+        violated = pull.max(axis=1) > bound * (1 + 1e-6)
+        promise = pull[violated].sum(axis=0)
+        unsolved = unsolved[violated]
     return coefs, intercepts
 
 

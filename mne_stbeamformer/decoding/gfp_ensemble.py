@@ -8,10 +8,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._runtime.memory import check_memory
 from .._runtime.messages import progress, warn
 from ..core import field_power as gfp
-from ..core.null_distribution import check_draws, null_threshold
+from ..core.null_distribution import check_draws
 from ..core.svm_ensemble import fit_member, member_weight
 from ..core.typing import Array, Seed
 from ..core.weighted_svm import check_costs, sensor_weights
@@ -48,7 +47,7 @@ class GFPEnsembleSVM(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):
         the choice of windows.
     min_similarity : float | None
         A window ends where the cosine between the scalp map and that at its peak falls
-        below this. None keeps each run above the threshold whole.
+        below this, allowing for noise. None keeps each run above the threshold whole.
     tmin, tmax : float | None
         The range to search in seconds, for Epochs; by default all times.
     picks : str | list | slice | None
@@ -162,13 +161,13 @@ class GFPEnsembleSVM(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):
     def _find_windows(self, data: Array, signs: Array) -> list[slice]:
         if data.shape[2] == 1:
             return [slice(0, 1)]
-        check_memory(data.nbytes, "Scaling these trials")
         types, rng = self._channel_types(), np.random.default_rng(self.random_state)
-        scaled = gfp.sensor_transform(data, types, signs != 0, self.whiten) @ data
-        null = gfp.permuted_maxima(scaled, signs, self.n_permutations, rng, progress)
-        maps = gfp.difference_wave(scaled, signs)
-        threshold = null_threshold(null, self.alpha)
-        if windows := gfp.passing_windows(maps, threshold, self.min_similarity):
+        transform = gfp.sensor_transform(data, types, signs != 0, self.whiten)
+        null = gfp.permuted_maxima(
+            data, signs, transform, self.n_permutations, rng, progress
+        )
+        maps = transform @ gfp.difference_wave(data, signs)
+        if windows := gfp.passing_windows(maps, null, self.alpha, self.min_similarity):
             return windows
         warn(
             f"No window passes at alpha={self.alpha:g}, so the highest peak of the "

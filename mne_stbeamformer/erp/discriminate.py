@@ -35,7 +35,7 @@ def make_discriminator(
     picks: Any = None,
     rank: Any = None,
     rng: Seed = None,
-    verbose: Any = None,
+    verbose: bool | str | int | None = None,
 ) -> Discriminator:
     """Find the weighted sum of sensors that tells two conditions apart in a window.
 
@@ -76,7 +76,8 @@ def make_discriminator(
         The most spatial directions to use. Empty ones are always dropped.
     rng : int | numpy.random.Generator | None
         The seed of the permutations.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------
@@ -137,7 +138,10 @@ def _fit(
 
 @mne.verbose
 def apply_discriminator(
-    epochs: mne.BaseEpochs, discriminator: Discriminator, *, verbose: Any = None
+    epochs: mne.BaseEpochs,
+    discriminator: Discriminator,
+    *,
+    verbose: bool | str | int | None = None,
 ) -> mne.BaseEpochs:
     """Return the time course of a discriminating component in each epoch.
 
@@ -151,7 +155,8 @@ def apply_discriminator(
         Trials with the discriminator's channels, in any order, and in its units.
     discriminator : Discriminator
         From :func:`make_discriminator` or :func:`read_discriminator`.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------

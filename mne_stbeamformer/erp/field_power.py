@@ -115,7 +115,7 @@ def find_field_power_windows(
     min_similarity: float | None = None,
     picks: Any = None,
     rng: Seed = None,
-    verbose: Any = None,
+    verbose: bool | str | int | None = None,
 ) -> FieldPowerWindows:
     """Find when two conditions differ, from the field power of their difference.
 
@@ -143,12 +143,14 @@ def find_field_power_windows(
         channel, blinks or alpha waves then no longer hide a weaker effect.
     min_similarity : float | None
         If given, a window also ends where the cosine between the scalp map and that at
-        its peak falls below this, so that each window holds one map. Try 0.7.
+        its peak falls below this, allowing for noise. Each window then holds one map;
+        try 0.7.
     picks : str | list | slice | None
         The channels, as in MNE; by default the good data channels.
     rng : int | numpy.random.Generator | None
         The seed of the draws.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------
@@ -160,11 +162,10 @@ def find_field_power_windows(
     epochs = load_epochs(epochs)
     signs = contrast_labels(epochs, contrast, least=2)
     sensors = unwrap(epochs, picks, tmin, tmax)
-    check_memory(sensors.data.nbytes, "Scaling these epochs")
     transform = gfp.sensor_transform(sensors.data, sensors.types, signs != 0, whiten)
     draws = n_permutations, np.random.default_rng(rng), progress
     if raw is None:
-        null = gfp.permuted_maxima(transform @ sensors.data, signs, *draws)
+        null = gfp.permuted_maxima(sensors.data, signs, transform, *draws)
     else:
         recording = continuous_behind(raw, sensors, transform)
         check_memory(recording.data.nbytes, "Drawing random onsets")
@@ -172,10 +173,10 @@ def find_field_power_windows(
 
     difference = gfp.difference_wave(sensors.data, signs)
     maps = transform @ difference
-    power, threshold = gfp.field_power(maps), null_threshold(null, alpha)
+    power = gfp.field_power(maps)
     runs = [
         gfp.peak_window(power),
-        *gfp.passing_windows(maps, threshold, min_similarity),
+        *gfp.passing_windows(maps, null, alpha, min_similarity),
     ]
     times = sensors.times.tolist()
     peak, *windows = [(times[run.start], times[run.stop - 1]) for run in runs]

@@ -29,7 +29,7 @@ def sensor_projection(
     tmin: float | None = None,
     tmax: float | None = None,
     picks: Any = None,
-    verbose: Any = None,
+    verbose: bool | str | int | None = None,
 ) -> mne.Evoked:
     r"""Return the scalp map of a component: how much of it each sensor sees.
 
@@ -53,7 +53,8 @@ def sensor_projection(
     picks : str | list | slice | None
         The channels to project onto, as in MNE; by default the good data channels,
         whether or not the component was computed from them.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------

@@ -111,7 +111,7 @@ def compute_sliding_az(
     picks: Any = None,
     rank: Any = None,
     rng: Seed = None,
-    verbose: Any = None,
+    verbose: bool | str | int | None = None,
 ) -> SlidingAz:
     """Cross-validate a discriminator in each of a series of windows.
 
@@ -132,7 +132,8 @@ def compute_sliding_az(
         The range that the windows cover, in seconds; by default the whole epoch.
     cv, groups, reg, eog, n_permutations, alpha, picks, rank, rng
         As in :func:`make_discriminator`. All windows share folds and permutations.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------

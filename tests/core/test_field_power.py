@@ -16,7 +16,7 @@ def test_permuted_null_equals_a_loop():
     data = np.random.default_rng(0).normal(size=(9, 3, 7))
     signs = np.array([1, 1, 0, -1, -1, -1, 0, -1, 1])
     null = gfp.permuted_maxima(
-        data / SCALE[:, None], signs, 30, np.random.default_rng(1)
+        data, signs, np.diag(1 / SCALE), 30, np.random.default_rng(1)
     )
     draws = shuffled_labels(signs, 30, np.random.default_rng(1), signs != 0)
     assert not draws[:, signs == 0].any()
@@ -39,9 +39,35 @@ def test_random_onset_null_equals_a_loop():
         assert_allclose(value, largest_power(trials[..., lags], signs))
 
 
+def test_whitened_power_is_a_loaded_mahalanobis_distance():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(3, 3)) @ rng.normal(size=(900, 3, 60)) + np.arange(60)
+    trials = np.arange(900) % 3 > 0
+    samples = np.hstack(data[trials] - data[trials].mean(axis=0))
+    covariance = np.cov(samples, bias=True)
+    covariance += 0.1 * np.median(np.linalg.eigvalsh(covariance)) * np.eye(3)
+    transform = gfp.sensor_transform(data, np.zeros(3), trials, whiten=True)
+    assert_allclose(transform.T @ transform, np.linalg.inv(covariance))
+
+
 def test_windows_end_at_the_threshold_or_where_the_map_changes():
     maps = np.array([[3, 0, 2, 4, 2, 0, 0, 0, 2], [0, 0, 0, 0, 0, 2, 3, 0, 0.0]])
-    assert gfp.passing_windows(maps, 1) == [slice(0, 1), slice(2, 7), slice(8, 9)]
-    assert gfp.passing_windows(maps, 1, 0.9)[1:3] == [slice(2, 5), slice(5, 7)]
-    assert gfp.passing_windows(maps, 9) == []
+    null = np.linspace(0.5, 1, 19)
+    assert gfp.passing_windows(maps, null, 0.05) == [
+        slice(0, 1),
+        slice(2, 7),
+        slice(8, 9),
+    ]
+    assert gfp.passing_windows(maps, null, 0.05, 0.9)[1:3] == [slice(2, 5), slice(5, 7)]
+    assert gfp.passing_windows(maps, 9 * null, 0.05) == []
     assert gfp.peak_window(np.array([1, 1, 1, 4, 5, 2, 1, 4, 1])) == slice(3, 5)
+
+
+def test_noise_on_many_channels_does_not_split_a_steady_map():
+    rng = np.random.default_rng(0)
+    data, signs = rng.normal(size=(40, 300, 12)), np.repeat([1, -1], 20)
+    data[:20] += 0.25 * rng.normal(size=(300, 1))
+    null = gfp.permuted_maxima(data, signs, np.eye(300), 99, rng)
+    maps = gfp.difference_wave(data, signs)
+    assert np.corrcoef(maps.T)[0, 1] < 0.6
+    assert gfp.passing_windows(maps, null, 0.05, 0.7) == [slice(0, 12)]

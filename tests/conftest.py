@@ -1,3 +1,4 @@
+import copy
 import os
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import mne
 import pytest
 from hypothesis import settings
 
-from mne_stbeamformer import datasets
+from mne_stbeamformer import datasets, simulation
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -44,3 +45,33 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def _simulated_person():
+    return simulation.simulate_erp(120, rng=0)
+
+
+@pytest.fixture
+def person(_simulated_person):
+    """One simulated person, whose objects a test may change."""
+    return copy.deepcopy(_simulated_person)
+
+
+@pytest.fixture
+def n400(recording):
+    recording("n400")
+    return datasets.n400()
+
+
+@pytest.fixture(scope="session")
+def priming():
+    """The contrast, window and channels of the real N400."""
+    roi = ["CP5", "CP6", "P3", "Pz", "P4", "PO3", "PO4"]
+    return dict(contrast=("unrelated", "related"), tmin=0.3, tmax=0.5, roi=roi)
+
+
+@pytest.fixture(scope="session")
+def vertex():
+    """The contrast, window and channels of the simulated component."""
+    return dict(contrast=("present", "absent"), tmin=0.3, tmax=0.5, roi=["Cz"])

@@ -11,7 +11,7 @@ import numpy as np
 
 from .covariance import Shrunk
 from .residuals import Residuals, combine
-from .scatter import make_scatter, trial_weights
+from .scatter import make_scatter, trial_weights, whitened_rows
 from .subspace import Subspace, blocks, spatial_covariance
 from .typing import Array
 from .whitening import Layout, Whitening, fit_axes
@@ -23,6 +23,9 @@ DEFAULT_FLOOR: Floor = (0.05, 0.1)
 # The weight of the background against the sample covariance, in units of the mean
 # eigenvalue of the trials' Gram matrix.
 DEFAULT_RIDGE = 3.5
+# A dominant component has this share of the whole background's variance. In the real
+# recordings of the benchmarks, the strongest has 2 to 6%.
+_DOMINANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,13 @@ class Background:
         """Fit twice, the second time without strong components and outlying trials."""
         pilot = residuals.pilot()
         space = layout.subspace(pilot)
+        energy = np.einsum("nct,nct->nc", pilot, pilot) @ space.scale**-2
+        if energy.max() > 10 * np.median(energy):
+            # Artefacts this large would own the first axes, and shift the mean.
+            weights = trial_weights(energy)
+            pilot -= combine(pilot, (weights**2 / np.sum(weights**2))[:, None])
+            pilot *= weights[:, None, None]
+            space = _rotated_within(space, spatial_covariance(pilot))
         axes, cells = fit_axes(pilot, space)
         cells /= np.sqrt(cls._steadied(axes).whitening().variance)[..., None]
         weights, scores, excess = _strong_components(cells.reshape(-1, len(pilot)).T)
@@ -74,6 +84,20 @@ class Background:
         scatter = make_scatter(residuals, self.whitening(floor), robust=True)
         level = self.whitened_variance(floor).sum() / len(residuals)
         return [Shrunk(scatter, ridge * level) for ridge in ridges]
+
+    def dominant_scores(self, residuals: Residuals) -> Array:
+        """Return orthonormal trial scores of components that rival the whole background."""
+        pilot, whitening = Residuals.of(residuals.pilot()), self.whitening()
+        cells = whitened_rows(pilot, whitening)
+        eigenvalues, scores = _spectrum(cells)
+        total = self.whitened_variance().sum()
+        edge = (1 + np.sqrt(total / len(cells))) ** 2
+        is_dominant = eigenvalues > max(_DOMINANCE * total, 4 * edge)
+        if not is_dominant.any():
+            return np.empty((len(residuals), 0))
+        loadings = (scores[:, is_dominant].T @ cells)[::-1]
+        filters = whitening.backward(loadings.reshape(-1, *whitening.variance.shape))
+        return np.linalg.qr(residuals.project(filters))[0]
 
 
 def _strong_components(cells: Array) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ from .template import (
     Waves,
     channel_covariance,
     difference_waves,
+    dominant_noise,
     spatial_precision,
 )
 from .typing import Array
@@ -47,15 +48,17 @@ class Learned:
 
     types: Array
     search: Search | None
+    denoise: bool
 
     def learner(self, trials: Array, recipe: Recipe) -> Learner:
-        """Estimate the spatial covariance once."""
+        """Find the spatial covariance and any dominant noise once."""
         covariance = channel_covariance(trials)
         precision = spatial_precision(covariance, trials[:, 0].size, self.types)
+        nuisance = dominant_noise(trials, self.types) if self.denoise else None
         return lambda sides: np.array(
             [
                 [Waves.single(wave, precision).template(self.search)]
-                for wave in difference_waves(trials, sides)
+                for wave in difference_waves(trials, sides, nuisance)
             ]
         )
 

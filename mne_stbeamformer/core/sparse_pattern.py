@@ -43,6 +43,12 @@ def pattern_decoder(pattern: Array, moments: Moments) -> Array:
     return np.linalg.solve(cross @ pattern.T + residual_covariance(moments), cross).T
 
 
+def pattern_gauge(pattern: Array, moments: Moments) -> Array:
+    """Return the filters of least noise that measure each pattern with a gain of 1."""
+    whitener = np.linalg.inv(np.linalg.cholesky(residual_covariance(moments)))
+    return np.linalg.pinv(whitener @ pattern, rtol=1e-9) @ whitener
+
+
 def sparse_effect(gain: Array, moments: Moments, max_iter: int) -> SparseEffect:
     """Explain each output's pattern by few of the (locations, orientations, sensors).
 

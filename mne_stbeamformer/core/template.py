@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .background import Background
 from .covariance import oas_spatial_precision
 from .residuals import Residuals, combine
 from .subspace import blocks, find_subspace, spatial_covariance, type_scales
 from .typing import Array
+from .whitening import Layout
+
+# With fewer trials, no real effect could stand out from chance and be spared.
+_LEAST_TRIALS_TO_DENOISE = 40
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,29 @@ class Search:
         return type_scales(np.mean(wave**2, axis=1), self.types)
 
 
-def difference_waves(trials: Array, sides: Array) -> Array:
-    """Return for each row of ``sides`` the mean of side +1 minus that of any side -1."""
+def difference_waves(
+    trials: Array, sides: Array, nuisance: Array | None = None
+) -> Array:
+    """Return for each row of ``sides`` the mean of side +1 minus that of any side -1.
+
+    ``nuisance`` holds orthonormal, centred trial scores. Each one's imbalance between
+    the sides is removed, unless it exceeds what chance gives by three deviations.
+    """
     first, second = sides.T > 0, sides.T < 0
     weights = first / first.sum(axis=0) - second / np.maximum(second.sum(axis=0), 1)
+    if nuisance is not None and second.any():
+        imbalance = nuisance.T @ weights
+        chance = np.linalg.norm(weights, axis=0) / np.sqrt(len(weights))
+        weights -= nuisance @ np.where(np.abs(imbalance) < 3 * chance, imbalance, 0)
     return combine(trials, weights)
+
+
+def dominant_noise(trials: Array, types: Array) -> Array | None:
+    """Return the scores of components so strong that an average cannot hide them."""
+    residuals = Residuals.of(trials)
+    if len(trials) < _LEAST_TRIALS_TO_DENOISE or not residuals.pilot().any():
+        return None
+    return Background.fit(residuals, Layout(types)).dominant_scores(residuals)
 
 
 def channel_covariance(trials: Array) -> Array:

@@ -82,11 +82,23 @@ def _attempt(
     try:
         if folder is None:
             return *_load_and_run(task, person, arguments, None), None
-        cached = Memory(folder, verbose=0).cache(_load_and_run, ignore=["person"])
-        return *cached(task, person, arguments, identity(person)), None
+        key = [identity(person), *map(_content, arguments)]
+        cached = Memory(folder, verbose=0).cache(
+            _load_and_run, ignore=["person", "arguments"]
+        )
+        return *cached(task, person, arguments, key), None
     # Whatever one person's data do, the others' results must survive.
     except Exception as error:
         return None, [], str(error) or type(error).__name__
+
+
+def _content(argument: Any) -> Any:
+    """Return a template as arrays: an Info hashes differently after being stored."""
+    if isinstance(argument, mne.Evoked):
+        argument = unwrap(argument, "all")
+    if isinstance(argument, Sensors):
+        return argument.names, argument.times.tobytes(), argument.data.tobytes()
+    return argument
 
 
 def _load_and_run(

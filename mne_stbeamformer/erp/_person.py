@@ -69,6 +69,7 @@ class Analysis:
         cv: int = 5,
         groups: Any = None,
         refine: bool = True,
+        denoise: bool = True,
         method: str = "full",
         cov: Any = "auto",
         center: str = "mean",
@@ -88,7 +89,7 @@ class Analysis:
             raise ValueError(
                 "max_shift needs one template to shift, and a contrast to align it by."
             )
-        shape = TemplateSettings(contrast, tmin, tmax, roi, refine)
+        shape = TemplateSettings(contrast, tmin, tmax, roi, refine, denoise)
         settings = FilterSettings(method, cov, center, rank)
         return cls(templates, shape, settings, picks, cv, groups, max_shift)
 
@@ -221,9 +222,8 @@ class Person:
             each = resampled(borrowed, sensors.names, sensors.times, sensors.sfreq)
             return Given(each[:, None])
         if analysis.learns_template:
-            return Learned(
-                sensors.types, self.search if analysis.shape.refine else None
-            )
+            search = self.search if analysis.shape.refine else None
+            return Learned(sensors.types, search, analysis.shape.is_denoised)
         if analysis.max_shift is None:
             return Given(shapes[None])
         check_max_shift(analysis.max_shift, sensors.times)

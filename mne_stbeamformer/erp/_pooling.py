@@ -20,6 +20,7 @@ from ..core.template import (
     Waves,
     channel_covariance,
     difference_waves,
+    dominant_noise,
     spatial_precision,
 )
 from ..core.typing import Array
@@ -34,6 +35,12 @@ class TemplateSettings:
     tmax: float | None = None
     roi: Any = None
     refine: bool = True
+    denoise: bool = True
+
+    @property
+    def is_denoised(self) -> bool:
+        """Whether dominant noise is taken out of the difference wave."""
+        return self.refine and self.denoise and self.contrast is not None
 
     def search(self, info: mne.Info, times: Array) -> Search:
         """Return where to seek the peak, among these channels and times."""
@@ -83,7 +90,13 @@ class Contribution:
             sides = contrast_labels(inst, settings.contrast)
             seen = [provenance.fingerprint(sensors, np.flatnonzero(sides))]
         counts = np.unique(sides[sides != 0], return_counts=True)[1]
-        waves = difference_waves(data, sides[None] if orders is None else sides[orders])
+        nuisance = dominant_noise(data, sensors.types) if settings.is_denoised else None
+        if nuisance is not None and nuisance.size:
+            logger.info(
+                f"Balancing the sides on {nuisance.shape[1]} dominant components."
+            )
+        labellings = sides[None] if orders is None else sides[orders]
+        waves = difference_waves(data, labellings, nuisance)
         return cls(
             replace(sensors, data=waves, inst=None),
             channel_covariance(data),

@@ -69,8 +69,8 @@ def compute_amplitudes(
         The log level, as in MNE.
     **settings : dict
         ``method``, ``cov``, ``center``, ``nulls``, ``picks`` and ``rank`` of
-        :func:`make_st_lcmv`; ``refine`` of :func:`make_template`; and ``max_shift``,
-        which lets each fold move a given template by up to that many seconds, to where
+        :func:`make_st_lcmv`; ``refine`` and ``denoise`` of :func:`make_template`; and
+        ``max_shift``, which lets each fold move a given template by up to that many seconds, to where
         it best separates ``contrast``.
 
     Returns

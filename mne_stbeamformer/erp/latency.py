@@ -75,9 +75,11 @@ def compute_latencies(
     posterior = infer(readings, shifts)
     amplitudes = unbiased_amplitudes(posterior, readings.overlap)
     probability = posterior.probability
-    if probability[:, [0, -1]].sum(axis=1).mean() > 0.1:
+    best = np.argmax(posterior.outputs**2 / np.diag(readings.overlap), axis=1)
+    at_edge = np.mean((best == 0) | (best == len(shifts) - 1))
+    if at_edge > 0.5 or np.sqrt(np.mean(probability @ shifts**2)) > 0.45 * max_shift:
         warn(
-            "Many trials fit best at the largest shift, so their latencies are cut off. "
+            "The latencies spread over most of the range of shifts, so some are cut off. "
             "Raise max_shift, or align the template first."
         )
     peak = sensors.times[peak_cell(bank.shapes[len(sizes) // 2], sensors.types)[1]]

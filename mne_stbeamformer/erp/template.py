@@ -23,6 +23,7 @@ def make_template(
     tmax: float | None = None,
     roi: str | Sequence[str] | None = None,
     refine: bool = True,
+    denoise: bool = True,
     picks: Any = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Evoked:
@@ -45,6 +46,10 @@ def make_template(
         If True, the template is the scalp map at the peak, times the lobe of a spatial
         beamformer's output that holds the peak (eq. 11-14 of van Vliet et al., 2016).
         If False, it is the whole difference wave, and no peak is sought.
+    denoise : bool
+        Before refining, remove what very strong noise components, such as blinks, add
+        to the difference wave by chance. Most recordings have none, and are left as
+        they are. False gives the paper's template in every case.
     picks : str | list | None
         The channels to use; by default all good channels with brain data.
     verbose : bool | str | int | None
@@ -61,7 +66,7 @@ def make_template(
     people = list(inst) if isinstance(inst, list | tuple) else [inst]
     if not people:
         raise ValueError("inst is empty. Give one person's Epochs or Evoked, or more.")
-    settings = TemplateSettings(contrast, tmin, tmax, roi, refine)
+    settings = TemplateSettings(contrast, tmin, tmax, roi, refine, denoise)
     contributions = []
     for index, person in enumerate(progress(people, "Averaging")):
         try:

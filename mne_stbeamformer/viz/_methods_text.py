@@ -75,6 +75,8 @@ def _template_sentence(study: Study) -> str:
     text = f"The template was the difference wave {shape.name} of the other {source}"
     if not shape.refine:
         return text + "."
+    if shape.denoise:
+        text += ", with any dominant noise components balanced between the sides"
     roi = [shape.roi] if isinstance(shape.roi, str) else shape.roi
     where = "global field power" if roi is None else f"the sum of {', '.join(roi)}"
     start = "the start" if shape.tmin is None else f"{shape.tmin:g} s"

@@ -1,0 +1,102 @@
+import pickle
+
+import mne
+import numpy as np
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.covariance import OAS
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import mne_stbeamformer as stb
+from mne_stbeamformer.decoding import STLCMV, STLCMVClassifier
+
+
+@parametrize_with_checks([STLCMV(), STLCMVClassifier(), STLCMVClassifier(cov="oas")])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_the_transformer_equals_the_functions(person):
+    filters = stb.make_st_lcmv(person.epochs, person.template)
+    expected = stb.apply_st_lcmv(person.epochs, filters).get_data()[..., 0]
+    assert_allclose(
+        STLCMV(person.template).fit_transform(person.epochs), expected, atol=1e-9
+    )
+    on_arrays = STLCMV(person.template.data).fit_transform(person.epochs.get_data())
+    assert_allclose(on_arrays, expected, atol=1e-9)
+
+
+def test_oas_is_shrinkage_lda(person):
+    data, y = person.epochs.get_data()[:, -6:, 10:30], person.amplitudes == 1
+    flat = data.reshape(120, -1)
+    means = np.array([flat[~y].mean(0), flat[y].mean(0)])
+    expected = np.linalg.solve(
+        OAS().fit(flat - means[1 * y]).covariance_, means[1] - means[0]
+    )
+    model = STLCMVClassifier(cov="oas").fit(data, y)
+    assert_allclose(
+        model.filters_.ravel(), expected / (expected @ (means[1] - means[0])), rtol=1e-6
+    )
+
+
+def test_pipelines_and_searches_on_epochs(person):
+    epochs, y = person.epochs, person.amplitudes
+    pipeline = make_pipeline(STLCMV(person.template), LogisticRegression())
+    assert cross_val_score(pipeline, epochs, y, cv=3, scoring="roc_auc").mean() > 0.9
+    search = GridSearchCV(
+        STLCMVClassifier(), {"cov": ["oas", "auto"]}, cv=3, scoring="roc_auc"
+    )
+    model = search.fit(epochs, y).best_estimator_
+    assert model.cov == "auto"
+    for copy in (
+        pickle.loads(pickle.dumps(model)),
+        clone(model).fit(epochs.get_data(), y),
+    ):
+        assert_allclose(
+            copy.decision_function(epochs.get_data()), model.decision_function(epochs)
+        )
+
+
+def test_probabilities_are_calibrated_and_the_pattern_is_denoised():
+    truth = (np.arange(1500) % 5 == 0).astype(float)
+    person = stb.simulation.simulate_erp(
+        1500, amplitudes=truth, unstructured_noise=2, rng=0
+    )
+    data = person.epochs.get_data()
+    model = STLCMVClassifier().fit(data[:500], truth[:500])
+    log_odds = model.decision_function(data[500:])[:, None]
+    recalibrated = LogisticRegression(C=1e6).fit(log_odds, truth[500:])
+    ideal = log_loss(truth[500:], recalibrated.predict_proba(log_odds))
+    assert log_loss(truth[500:], model.predict_proba(data[500:])) < ideal + 0.02
+    plain = data[:500][truth[:500] == 1].mean(0) - data[:500][truth[:500] == 0].mean(0)
+    errors = [
+        np.linalg.norm(p - person.template.data) for p in (model.patterns_[0], plain)
+    ]
+    assert errors[0] < errors[1]
+
+
+def test_three_classes():
+    truth = np.tile([0.0, 2.0, -2.0], 100)
+    data = stb.simulation.simulate_erp(300, amplitudes=truth, rng=0).epochs.get_data()
+    y = np.tile(["none", "up", "down"], 100)
+    model = STLCMVClassifier().fit(data[:150], y[:150])
+    assert model.score(data[150:], y[150:]) > 0.9
+    assert model.filters_.shape == model.patterns_.shape == (3, 32, 51)
+    assert STLCMV().fit_transform(data, y).shape == (300, 2)
+
+
+def test_it_beats_the_papers_filter_on_a_real_p300(recording):
+    epochs = mne.read_epochs(recording("p300_invaders") / "sub-01-epo.fif")
+    y = epochs.events[:, 2] == epochs.event_id["target"]
+    ours, paper = (
+        cross_val_score(model, epochs.get_data(), y, cv=3, scoring="roc_auc").mean()
+        for model in (
+            STLCMVClassifier(),
+            make_pipeline(STLCMV(cov="oas"), LogisticRegression()),
+        )
+    )
+    assert ours > paper + 0.03

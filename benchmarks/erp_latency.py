@@ -107,7 +107,7 @@ def reaction_times():
 
 def main():
     quick = start(__doc__)
-    warnings.filterwarnings("ignore", "The latencies spread")
+    warnings.filterwarnings("ignore", "The range of shifts")
     show("latency_simulated", simulated(3 if quick else 20))
     show("latency_reaction_time", reaction_times())
 

@@ -26,7 +26,7 @@ SIZES = [20, 40, 80, 160, 320, 640]
 
 
 def recordings(quick):
-    """Yield each recording's name, epochs, contrast and what is known of the component."""
+    """Yield each name, epochs, contrast, and what is known of the component."""
     yield "n400", stb.datasets.n400(), ("unrelated", "related"), N400
     contrasts = {
         "cueing": ("valid/left", "valid/right"),

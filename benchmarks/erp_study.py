@@ -94,7 +94,7 @@ def overview(means):
 
 
 def one_by_one(table, means, score):
-    """Draw each method with its 95% interval over the others, as the supplement does."""
+    """Draw each method with its 95% interval over the others."""
     names = list(PAPER | OURS)
     errors = 1.96 * table.groupby(["sweep", "value", "method"])[score].sem()
     figure, axes = plt.subplots(

@@ -83,7 +83,7 @@ def false_positives(n_shuffles):
 
 
 def coverage(n_people):
-    """Count how often ±1.96 standard errors hold the truth, and the trials for power."""
+    """Count how often ±1.96 standard errors hold the truth."""
     varying = {"amplitudes": np.random.default_rng(0).uniform(0, 1, 400)}
     for name, setting in {
         **SCENARIOS,

@@ -74,7 +74,8 @@ def test_a_template_file_and_text_that_looks_like_code(person, tmp_path):
     for fname in files:
         person.epochs.save(fname)
     person.template.save(tmp_path / "t-ave.fif")
-    options = f"--template {tmp_path / 't-ave.fif'} --contrast =1+1 <script>alert(1) --n-permutations 0"
+    options = f"--template {tmp_path / 't-ave.fif'} --n-permutations 0 "
+    options += "--contrast =1+1 <script>alert(1)"
     assert run(files, tmp_path, options) == 0
     table = pd.read_csv(tmp_path / "amplitudes.csv", dtype=str)
     assert set(table["condition"]) == {"'=1+1", "<script>alert(1)"}

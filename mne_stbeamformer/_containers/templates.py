@@ -96,7 +96,7 @@ def resampled(evoked: Sensors, names: list[str], times: Array, sfreq: float) -> 
         return wave[..., nearest] * inside
     logger.info(f"Resampling from {evoked.sfreq:g} Hz to the data's {sfreq:g} Hz grid.")
     # Interpolation rings a little, and must not make the zero part non-zero.
-    inside = inside & wave.any(axis=1, keepdims=True)[..., nearest]
+    inside = inside & np.any(wave[..., nearest], axis=1, keepdims=True)
     if sfreq < 0.9 * evoked.sfreq:
         wave = mne.filter.filter_data(
             wave, evoked.sfreq, None, sfreq / 2, pad="edge", verbose="error"

@@ -80,13 +80,13 @@ class Background:
         floor: Floor = DEFAULT_FLOOR,
         ridges: tuple[float, ...] = (DEFAULT_RIDGE,),
     ) -> list[Shrunk]:
-        """Return background plus sample covariance, for ridges that share one scatter."""
+        """Return background plus sample covariance; the ridges share one scatter."""
         scatter = make_scatter(residuals, self.whitening(floor), robust=True)
         level = self.whitened_variance(floor).sum() / len(residuals)
         return [Shrunk(scatter, ridge * level) for ridge in ridges]
 
     def dominant_scores(self, residuals: Residuals) -> Array:
-        """Return orthonormal trial scores of components that rival the whole background."""
+        """Return orthonormal trial scores of components that rival the background."""
         pilot, whitening = Residuals.of(residuals.pilot()), self.whitening()
         cells = whitened_rows(pilot, whitening)
         eigenvalues, scores = _spectrum(cells)

@@ -59,7 +59,7 @@ def oas_ridge(trace: float, squared_norm: float, n: int, p: int) -> float:
 def oas_spatial_precision(space: Subspace, n_samples: int) -> Array:
     """Return the inverse of the channels' OAS covariance, within their subspace."""
     variance, n_channels = space.variance, len(space.scale)
-    ridge = oas_ridge(variance.sum(), variance @ variance, n_samples, n_channels)
+    ridge = oas_ridge(variance.sum(), float(variance @ variance), n_samples, n_channels)
     return space.reducer.T / (variance / ridge + 1) @ space.reducer
 
 

@@ -107,7 +107,7 @@ class CrossFit:
         shapes = learn(sides)
         if not shapes.any(axis=(2, 3)).all():
             raise ValueError(
-                "The template is zero in one of the folds: the sides of the contrast do "
+                "The template is zero in one fold: the sides of the contrast do "
                 "not differ there. Check the contrast, tmin and tmax."
             )
         if classes is None:

@@ -17,7 +17,7 @@ _LEAST_TRIALS_TO_DENOISE = 40
 
 @dataclass(frozen=True)
 class Search:
-    """Where the peak is sought: in ``window``, on the ``roi`` rows or in field power."""
+    """Where the peak is sought: in ``window``, on ``roi`` or in the field power."""
 
     types: Array
     window: slice

@@ -55,14 +55,11 @@ class Runner:
             known.extend(message for message in messages if message not in known)
         return results
 
-    def require(self, results: dict[Any, Any], least: int, purpose: str) -> None:
-        """Raise if too few people are left."""
-        if len(results) < least:
+    def require(self, results: dict[Any, Any]) -> None:
+        """Raise if nobody is left."""
+        if not results:
             causes = "".join(f"\n{name}: {why}" for name, why in self.failures.items())
-            raise ValueError(
-                f"{purpose} needs at least {least} usable "
-                f"{'person' if least == 1 else 'people'}; there are {len(results)}.{causes}"
-            )
+            raise ValueError(f"Nobody in the group could be analysed.{causes}")
 
     def announce(self) -> None:
         """Give the warnings and failures of all people, each with their name."""
@@ -80,13 +77,12 @@ def _attempt(
     folder: Path | None,
 ) -> tuple[Any, list[str], str | None]:
     try:
-        if folder is None:
-            return *_load_and_run(task, person, arguments, None), None
-        key = [identity(person), *map(_content, arguments)]
-        cached = Memory(folder, verbose=0).cache(
-            _load_and_run, ignore=["person", "arguments"]
-        )
-        return *cached(task, person, arguments, key), None
+        run, key = _load_and_run, None
+        if folder is not None:
+            run = Memory(folder, verbose=0).cache(run, ignore=["person", "arguments"])
+            key = [identity(person), *map(_content, arguments)]
+        result, messages = run(task, person, arguments, key)
+        return result, messages, None
     # Whatever one person's data do, the others' results must survive.
     except Exception as error:
         return None, [], str(error) or type(error).__name__
@@ -128,7 +124,7 @@ def borrow_templates(
         (analysis, shuffles[name] if shuffles else Shuffles()) for name in people
     )
     parts = runner.run(_contribute, people, arguments, "Averaging")
-    runner.require(parts, 1, "The analysis")
+    runner.require(parts)
     usable = {name: people[name] for name in parts}
     if len(parts) == 1:
         return usable, iter([None])
@@ -187,6 +183,6 @@ def measure(
     people, templates = borrow_templates(people, analysis, runner)
     arguments = ((analysis, borrowed) for borrowed in templates)
     results = runner.run(_measure, people, arguments, "Measuring")
-    runner.require(results, 1, "The analysis")
+    runner.require(results)
     runner.announce()
     return Measurement(analysis, people, results, runner)

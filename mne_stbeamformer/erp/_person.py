@@ -123,7 +123,7 @@ class Labels:
         for train, _ in splits(folds):
             if len(train) < LEAST_TRIALS or set(sides) - set(sides[train]) - {0}:
                 raise ValueError(
-                    f"Each fold must leave at least {LEAST_TRIALS} epochs to learn from, "
+                    f"Each fold must leave {LEAST_TRIALS} epochs to learn from, "
                     "with both sides of any contrast among them. Give more epochs, or "
                     f"other groups. {condition_counts(epochs)}"
                 )
@@ -232,7 +232,7 @@ class Person:
     def score(
         self, orders: Array, n_jobs: int | None = 1
     ) -> tuple[Array, list[FoldResult]]:
-        """Return amplitudes as (labellings, epochs, components), and each fold's fit."""
+        """Return (labellings, epochs, components) amplitudes, and each fold's fit."""
         folds, sides = splits(self.labels.folds), self.labels.sides[orders]
         by_class = self.analysis.filter.center == "condition"
         classes = self.labels.classes[orders] if by_class else None

@@ -150,7 +150,7 @@ class Pool:
 
     def templates(self, without: int | None = None) -> Sensors:
         """Return a template for each labelling, from all people or all but one."""
-        used = self.labellings[0].present.any(axis=1)
+        used = self.labellings[0].present.max(axis=1)
         if without is not None:
             used[without] = False
         search = self.settings.search(self.info, self.times)
@@ -174,7 +174,7 @@ class Pool:
 
 
 def _shared_info(people: Sequence[Contribution]) -> mne.Info:
-    """Return the channels of a majority, so that a few bad ones cost the rest nothing."""
+    """Return the channels of a majority, so that a few bad ones cost nothing."""
     votes: Counter[str] = Counter()
     described: dict[str, Any] = {}
     for person in people:

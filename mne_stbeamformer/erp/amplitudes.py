@@ -53,7 +53,7 @@ def compute_amplitudes(
         ``window_mean`` averages. The filter uses the whole epoch.
     roi : list of str | None
         The component's channels, for the same two purposes. Without a window or
-        ``roi``, ``window_mean`` takes them from around the peak of each fold's template.
+        ``roi``, ``window_mean`` takes them from the peak of each fold's template.
     cv : int
         The number of folds. They are stratified and contiguous in time.
     groups : str | array-like | None
@@ -70,8 +70,8 @@ def compute_amplitudes(
     **settings : dict
         ``method``, ``cov``, ``center``, ``nulls``, ``picks`` and ``rank`` of
         :func:`make_st_lcmv`; ``refine`` and ``denoise`` of :func:`make_template`; and
-        ``max_shift``, which lets each fold move a given template by up to that many seconds, to where
-        it best separates ``contrast``.
+        ``max_shift``, which lets each fold move a given template by up to that many
+        seconds, to where it best separates ``contrast``.
 
     Returns
     -------

@@ -13,7 +13,7 @@ from .._containers.templates import Templates
 from .._runtime.memory import check_memory
 from .._runtime.messages import warn
 from ..core.latency import Readings, infer, unbiased_amplitudes
-from ..core.window import peak_cell
+from ..core.window import default_window, peak_cell
 from .alignment import Bank
 
 __all__ = ["compute_latencies"]
@@ -57,8 +57,8 @@ def compute_latencies(
     Returns
     -------
     table : pandas.DataFrame
-        One row per epoch: the metadata, ``epoch``, ``condition``, ``amplitude`` (1 is the
-        template and 0 its absence), ``latency`` (the time of the peak, in seconds) and
+        One row per epoch: the metadata, ``epoch``, ``condition``, ``amplitude`` (1 is
+        the template), ``latency`` (the time of the peak, in seconds) and
         ``latency_se``. An unclear trial's latency is drawn toward the mean, so
         latencies vary less than the true ones, and more so where amplitudes are small.
     """
@@ -75,14 +75,16 @@ def compute_latencies(
     posterior = infer(readings, shifts)
     amplitudes = unbiased_amplitudes(posterior, readings.overlap)
     probability = posterior.probability
-    best = np.argmax(posterior.outputs**2 / np.diag(readings.overlap), axis=1)
-    at_edge = np.mean((best == 0) | (best == len(shifts) - 1))
-    if at_edge > 0.5 or np.sqrt(np.mean(probability @ shifts**2)) > 0.45 * max_shift:
+    unshifted = bank.shapes[len(sizes) // 2]
+    lobe = default_window(unshifted, sensors.types)
+    # Within the template's own half width, the fit cannot tell that it is cut off.
+    is_narrow = max_shift * sensors.sfreq < (lobe.stop - lobe.start) / 2
+    if is_narrow or np.sqrt(np.mean(probability @ shifts**2)) > 0.45 * max_shift:
         warn(
-            "The latencies spread over most of the range of shifts, so some are cut off. "
-            "Raise max_shift, or align the template first."
+            "The range of shifts is narrow for this component, so latencies may be cut "
+            "off. Raise max_shift, or align the template first."
         )
-    peak = sensors.times[peak_cell(bank.shapes[len(sizes) // 2], sensors.types)[1]]
+    peak = sensors.times[peak_cell(unshifted, sensors.types)[1]]
     mean = probability @ shifts
     deviation = np.sqrt(np.sum(probability * (shifts - mean[:, None]) ** 2, axis=1))
     columns = {"amplitude": amplitudes, "latency": peak + mean, "latency_se": deviation}

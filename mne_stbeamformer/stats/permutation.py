@@ -191,7 +191,7 @@ def _group(
     # Whoever fails must be out before any template is pooled, in every batch alike.
     check = ((analysis, Shuffles(1, (entropy,), blocks)) for _ in people)
     sizes = runner.run(_check, people, check, "Checking")
-    runner.require(sizes, 1, "The test")
+    runner.require(sizes)
     people = {name: people[name] for name in sizes}
     parts: dict[Any, list[Outcome]] = {name: [] for name in people}
     for batch in progress(
@@ -207,7 +207,7 @@ def _group(
         for name, outcome in runner.run(_score, usable, jobs, "Scoring").items():
             parts[name].append(outcome)
     parts = {name: own for name, own in parts.items() if name not in runner.failures}
-    runner.require(parts, 1, "The test")
+    runner.require(parts)
     return [_joined(own) for own in parts.values()]
 
 

@@ -7,8 +7,8 @@ from ..stats._study import Study
 
 REFERENCES = (
     "van Vliet M, Chumerin N, De Deyne S, Wiersema JR, Fias W, Storms G, Van Hulle MM "
-    "(2016). Single-trial ERP component analysis using a spatiotemporal LCMV beamformer. "
-    "IEEE Transactions on Biomedical Engineering 63(1), 55-66.",
+    "(2016). Single-trial ERP component analysis using a spatiotemporal LCMV "
+    "beamformer. IEEE Transactions on Biomedical Engineering 63(1), 55-66.",
     "Gramfort A et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
     "Neuroscience 7, 267.",
 )
@@ -50,8 +50,8 @@ def methods_paragraph(study: Study) -> str:
         tail = "one-sided" if test.alternative == "greater" else "two-sided"
         sentences.append(
             f"The contrast {analysis.shape.name} was tested ({tail}) against "
-            f"{len(test.null_distribution)} permutations of the labels within each person "
-            "and fold, refitting every step that used them."
+            f"{len(test.null_distribution)} permutations of the labels within each "
+            "person and fold, refitting every step that used them."
         )
     others = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "scikit-learn"))
     sentences.append(
@@ -82,6 +82,6 @@ def _template_sentence(study: Study) -> str:
     start = "the start" if shape.tmin is None else f"{shape.tmin:g} s"
     stop = "the end" if shape.tmax is None else f"{shape.tmax:g} s"
     return (
-        f"{text}, refined into one scalp map and one time course at the peak of {where} "
-        f"between {start} and {stop} of the epoch."
+        f"{text}, refined into one scalp map and one time course at the peak of "
+        f"{where} between {start} and {stop} of the epoch."
     )

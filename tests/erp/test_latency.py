@@ -32,12 +32,13 @@ def test_amplitudes_lack_the_bias_of_a_maximum():
     assert means["present"] == pytest.approx(1, abs=0.1)
 
 
-def test_cut_off_latencies_warn_and_milliseconds_are_refused():
+@pytest.mark.parametrize("max_shift", [0.03, 0.12])
+def test_cut_off_latencies_warn_and_milliseconds_are_refused(max_shift):
     person = stb.simulation.simulate_erp(
         200, trial_jitter=0.08, amplitudes=np.ones(200), rng=0
     )
     with pytest.warns(RuntimeWarning, match="Raise max_shift"):
-        stb.compute_latencies(person.epochs, person.template, max_shift=0.03)
+        stb.compute_latencies(person.epochs, person.template, max_shift=max_shift)
     with pytest.raises(ValueError, match="max_shift is in seconds"):
         stb.compute_latencies(person.epochs, person.template, max_shift=150)
 

@@ -2,7 +2,7 @@
 
 For z = s + noise, the smoothed s solves (I + r Λ) s = z, where Λ is the tridiagonal
 precision of the stationary process. Elimination down that matrix is the Kalman filter,
-and substitution back up is the smoother. Each step works on all sources at once.
+and substitution back up is the smoother. Each step works on thousands of sources.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,12 @@ from itertools import chain, repeat
 
 import numpy as np
 
+from .subspace import blocks
 from .typing import Array
 
 _CHECK_EVERY = 32
+# The rows that one step touches should fit in the processor's cache.
+_MOST_SOURCES = 6000
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,15 @@ def estimate_states(
 
     The state starts afresh in each segment of the first axis.
     """
+    n_sources = values.shape[-1]
+    width = -(-n_sources // -(-n_sources // _MOST_SOURCES))
+    for part in blocks(n_sources, 1, width):
+        _estimate(values[..., part], dynamics[part], segments, causal)
+
+
+def _estimate(
+    values: Array, dynamics: Dynamics, segments: list[slice], causal: bool
+) -> None:
     coupling = dynamics.smoothing * dynamics.coefficient
     # The diagonal is smaller by this much at both ends, where a neighbour is missing.
     corner = coupling * dynamics.coefficient

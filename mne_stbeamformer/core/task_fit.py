@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .source_filters import load_diagonal
-from .sparse_pattern import pattern_decoder, sparse_effect
+from .sparse_pattern import pattern_decoder, pattern_gauge, sparse_effect
 from .task_alternation import alternate, lasso_start
 from .task_beamformer import Beamformers, beamformer_weights
 from .task_estimates import Kernels, MinimumNorm, effect_kernels, task_kernels
@@ -43,9 +43,13 @@ class TaskFit:
 
 @dataclass(frozen=True)
 class _Solution:
-    """The design's kernel on top of an estimate that ignores the sensors' mean."""
+    """A fit to standardised data.
 
-    plain: Array
+    The design's zero is arbitrary, so its mean says nothing about the sources' mean.
+    ``gauge`` reads the value that takes its place from the mean of the sensors.
+    """
+
+    gauge: Array
     kernels: Kernels
     decoder: Array
     n_iter: int = 0
@@ -80,12 +84,12 @@ def fit_task(gain: Array, sensors: Array, design: Array, settings: Settings) -> 
         solution.kernels.sensors / gain_size,
         solution.kernels.design * (sensor_size / gain_size) / design_size,
     )
-    offset = (solution.plain / gain_size - kernels.sensors) @ sensor_mean
+    level = design_size * (solution.gauge @ sensor_mean) / sensor_size
     decoder = solution.decoder * design_size[:, None] / sensor_size
     pattern = moments.pattern * sensor_size / design_size
     return TaskFit(
         kernels,
-        offset - kernels.design @ design_mean,
+        kernels.design @ (level - design_mean),
         decoder,
         design_mean - decoder @ sensor_mean,
         kernels.sensors @ pattern + kernels.design,
@@ -105,26 +109,28 @@ def _solve_joint(
     if settings.method == "pinv":
         kernels = _of_sensors_alone(inverse.kernel, moments)
         decoder = pattern_decoder(moments.pattern, moments)
-        return _Solution(inverse.kernel, kernels, decoder)
+        return _Solution(decoder, kernels, decoder)
     is_linear = settings.method == "linear"
     if settings.solver == "pattern":
         found = sparse_effect(gain, moments, settings.max_iter)
         kernels = effect_kernels(inverse, found.effect)
-        decoder = pattern_decoder(inverse.gain @ found.effect, moments)
+        pattern = inverse.gain @ found.effect
+        gauge = pattern_gauge(pattern, moments)
+        decoder = pattern_decoder(pattern, moments)
         course = found.n_iter, found.converged
     else:
         start = lasso_start(inverse.kernel, moments, folds)
         seen = moments.of_prediction() if is_linear else moments
         weights = alternate(inverse, seen, start, settings.max_iter)
         kernels = task_kernels(inverse, weights.theta, weights.alpha)
-        outputs = weights.theta.T @ inverse.kernel
+        gauge = weights.theta.T @ inverse.kernel
         # Θ suits sources that hold the design, so without it the scale is off.
-        variance = np.linalg.pinv(outputs @ moments.xx @ outputs.T, hermitian=True)
-        decoder = (outputs @ moments.xy).T @ variance @ outputs
+        variance = np.linalg.pinv(gauge @ moments.xx @ gauge.T, hermitian=True)
+        decoder = (gauge @ moments.xy).T @ variance @ gauge
         course = weights.n_iter, weights.converged
     if is_linear:
         kernels = _of_sensors_alone(kernels.through(moments.least_squares), moments)
-    return _Solution(inverse.kernel, kernels, decoder, *course)
+    return _Solution(gauge, kernels, decoder, *course)
 
 
 def _solve_beamformer(
@@ -134,12 +140,8 @@ def _solve_beamformer(
     covariance = load_diagonal(moments.xx, settings.lambda2, "lambda2").matrix
     beams = Beamformers.of(gain, covariance, moments.xy)
     weights = beamformer_weights(beams, moments, folds, settings.max_iter)
-    plain, kernel = (
-        filters.reshape(-1, len(covariance))
-        for filters in (
-            beams.axes @ beams.filters,
-            beams.kernel(weights.theta, weights.alpha),
-        )
-    )
+    kernel = beams.kernel(weights.theta, weights.alpha).reshape(-1, len(covariance))
     kernels = _of_sensors_alone(kernel, moments)
-    return _Solution(plain, kernels, beams.decoder, weights.n_iter, weights.converged)
+    return _Solution(
+        beams.decoder, kernels, beams.decoder, weights.n_iter, weights.converged
+    )

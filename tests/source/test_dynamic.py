@@ -210,3 +210,20 @@ def test_faults_are_named(scene):
         model.apply(raw.copy().resample(50))
     with pytest.raises(ValueError, match="parameter must be one of"):
         model.get_map("alpha")
+
+
+def test_amplitude_of_a_rhythm_is_recovered_in_source_space(simulate, fixed):
+    scene = simulate(fixed, n_times=20_000, noise=10)
+    field = fixed["sol"]["data"][:, scene.source]
+    noise = scene.raw.get_data() - np.outer(field, scene.course)
+    times = scene.raw.times
+    envelope = 1e-8 * (3 + np.sin(0.2 * times))
+    rhythm = np.outer(field, envelope * np.cos(20 * np.pi * times + np.sin(times)))
+    alpha = stb.oscillations.demodulate(mne.io.RawArray(rhythm + noise, scene.raw.info))
+    stc, model = stb.dynamic_beamformer(alpha, fixed, return_model=True)
+    assert stc.data.var(axis=1).argmax() == scene.source
+    plain, smooth = (
+        abs(np.corrcoef(course, envelope[::25])[0, 1])
+        for course in (model.weights[3] @ alpha.get_data(), stc.data[3])
+    )
+    assert smooth > 0.9 > plain

@@ -153,6 +153,8 @@ def test_metadata_equal_arrays_and_stay_text(trials, fixed, same):
     same(fit(trials.copy().crop(0.1), fixed, array)[0][40], stcs[40])
     assert model.output_names == ["kind==1+1", "rt"] and stcs[0].tmin == 0.1
     assert model.get_effect().data[3, 0] == pytest.approx(3e-8, rel=0.1, abs=0)
+    levels = [np.mean([stc.data[3] for stc in part]) for part in (stcs[:29], stcs[29:])]
+    assert_allclose(levels, [0, 3e-8], atol=3e-9)
     # One category alone must keep the coding of the fit.
     same(model.apply(trials[40:], ["kind", "rt"])[0], stcs[40])
     trials.metadata = trials.metadata.rename(columns={"rt": "<i>"})

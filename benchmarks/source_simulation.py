@@ -1,0 +1,97 @@
+"""Heads, sources and noise that the source benchmarks share."""
+
+from functools import cache
+
+import mne
+import numpy as np
+from scipy.signal import lfilter
+
+SFREQ = 200.0
+MOMENT = 1e-8
+
+
+@cache
+def eeg_info():
+    montage = mne.channels.make_standard_montage("biosemi64")
+    info = mne.create_info(montage.ch_names, SFREQ, "eeg")
+    return info.set_montage(montage)
+
+
+@cache
+def sphere_forward(n_sources, *, other_head=False, fixed=True):
+    """Return a forward model of dipoles scattered through the upper brain.
+
+    The other head has the same dipoles, but three shells instead of four, a skull that
+    conducts twice as well, and electrodes that are each about 2 mm out of place.
+    """
+    rng = np.random.default_rng(0)
+    directions, normals = rng.standard_normal((2, n_sources, 3))
+    directions[:, 2] = np.abs(directions[:, 2])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    radii = 0.075 * rng.uniform(0.05, 1, (n_sources, 1)) ** (1 / 3)
+    src = mne.setup_volume_source_space(pos={"rr": radii * directions, "nn": normals})
+    info, shells = eeg_info().copy(), {}
+    if other_head:
+        shells = {"relative_radii": (0.87, 0.92, 1.0), "sigmas": (0.33, 0.008, 0.33)}
+        for channel in info["chs"]:
+            channel["loc"][:3] += rng.normal(0, 0.002 / np.sqrt(3), 3)
+    head = mne.make_sphere_model((0.0, 0.0, 0.0), 0.095, **shells)
+    forward = mne.make_forward_solution(info, None, src, head)
+    return mne.convert_forward_solution(forward, force_fixed=fixed, surf_ori=fixed)
+
+
+def lead_field(forward):
+    """Return the lead field for the average reference."""
+    gain = forward["sol"]["data"].astype(float)
+    return gain - gain.mean(axis=0)
+
+
+def autoregression(rng, coefficient, *shape):
+    """Return stationary AR(1) series of unit variance."""
+    shocks = rng.standard_normal(shape)
+    shocks[..., 1:] *= np.sqrt(1 - coefficient**2)
+    return lfilter([1], [1, -coefficient], shocks)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+def as_raw(data):
+    raw = mne.io.RawArray(data, eeg_info().copy())
+    return raw.set_eeg_reference(projection=True)
+
+
+def covariance_of(data):
+    return mne.Covariance(np.cov(data), eeg_info().ch_names, [], [], data.shape[1] - 1)
+
+
+def distance_mm(forward, first, second):
+    return 1e3 * np.linalg.norm(
+        forward["source_rr"][first] - forward["source_rr"][second]
+    )
+
+
+def lcmv(raw, forward, noise_cov=None, weight_norm=None):
+    """Return MNE's LCMV estimate, from the covariance of ``raw`` itself."""
+    data_cov = mne.compute_raw_covariance(raw, tstep=None)
+    filters = mne.beamformer.make_lcmv(
+        raw.info,
+        forward,
+        data_cov,
+        noise_cov=noise_cov,
+        weight_norm=weight_norm,
+        pick_ori=None if mne.forward.is_fixed_orient(forward) else "max-power",
+    )
+    return mne.beamformer.apply_lcmv_raw(raw, filters)
+
+
+def minimum_norm(raw, forward, noise_cov, method="MNE", **options):
+    """Return one of MNE's distributed estimates, at its default regularisation."""
+    is_fixed = mne.forward.is_fixed_orient(forward)
+    prior = {"fixed": True, "depth": None} if is_fixed else {"loose": 1.0}
+    inverse = mne.minimum_norm.make_inverse_operator(
+        raw.info, forward, noise_cov, **prior
+    )
+    return mne.minimum_norm.apply_inverse_raw(raw, inverse, 1 / 9, method, **options)

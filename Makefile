@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint doc
+.PHONY: demo test lint doc notebook
 
 demo: $(VENV)/.installed-base
 	$(BIN)/mne-stbeamformer demo --out demo --overwrite
@@ -18,6 +18,10 @@ lint: $(VENV)/.installed-test
 
 doc: $(VENV)/.installed-doc
 	$(BIN)/sphinx-build -W --keep-going -b html doc doc/_build/html
+
+notebook: doc
+	cd doc/tutorials && MNE_STBEAMFORMER_DATA="$${MNE_STBEAMFORMER_DATA:-$(abspath ../shared/data)}" \
+		$(abspath $(BIN))/jupyter-execute plot_10_n400.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

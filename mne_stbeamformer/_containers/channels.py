@@ -96,6 +96,18 @@ def require_names(info: mne.Info, wanted: Sequence[str], owner: str) -> list[str
     return list(matches.values())
 
 
+def check_same_types(info: mne.Info, other: mne.Info, owner: str) -> None:
+    """Raise if a channel of the data measures something else for ``owner``."""
+    ours = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    theirs = dict(zip(other.ch_names, other.get_channel_types(), strict=True))
+    for name, spelling in match_names(other.ch_names, info.ch_names).items():
+        if ours[spelling] != theirs[name]:
+            raise ValueError(
+                f"{owner} has {name!r} as {theirs[name]}, and these data as "
+                f"{ours[spelling]}. Preprocess both alike."
+            )
+
+
 def indices(info: mne.Info, names: Sequence[str]) -> Array:
     """Return the positions of channels in ``info``."""
     position = {name: index for index, name in enumerate(info.ch_names)}
@@ -170,6 +182,7 @@ def rank_limit(info: mne.Info, rank: Any = None) -> int:
     if isinstance(rank, dict):
         limit = len(types)
         for kind, kept in rank.items():
+            check_option("Each key of rank", kind, ("meg", *DATA_TYPES))
             count = int(
                 np.isin(types, ["mag", "grad"] if kind == "meg" else kind).sum()
             )

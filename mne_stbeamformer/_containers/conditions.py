@@ -59,6 +59,11 @@ def _numbered(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
 
 
 def _members(numbered: mne.BaseEpochs, side: Any, least: int, counts: str) -> Array:
+    if isinstance(side, int | np.integer):
+        raise ValueError(
+            f"The side {side} would select one epoch, not an event code. Name the "
+            f"condition. {counts}"
+        )
     if isinstance(side, pd.Series):
         side = side.to_numpy()
     try:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import mne
 
 from .._runtime.extras import import_extra
 from .._runtime.memory import check_memory
+from .._runtime.messages import warn
 from .sensors import check_kind, load_epochs
 
 _ENDING = re.compile(r"([-_]epo)?\.(fif(\.gz)?|set)$", re.IGNORECASE)
@@ -31,16 +33,33 @@ def named_people(epochs: Any) -> dict[Any, Any] | None:
         raise ValueError(
             "The group is empty. Give one person's Epochs or file, or more."
         )
+    distinct = {Path(p).resolve() if is_file(p) else id(p) for p in people.values()}
+    if len(distinct) < len(people):
+        warn(
+            "The same data are given twice, so people are not independent and a "
+            "template may know their labels. Give each person once."
+        )
     return people
 
 
 def _names(people: list[Any] | tuple[Any, ...]) -> list[Any]:
-    if not all(is_file(person) for person in people):
-        return list(range(len(people)))
-    if len({Path(person).resolve() for person in people}) < len(people):
-        raise ValueError("The same file is given twice. Give each person once.")
-    names = [file_label(person) for person in people]
-    return names if len(set(names)) == len(names) else [str(p) for p in people]
+    if all(is_file(person) for person in people):
+        for names in (list(map(file_label, people)), list(map(str, people))):
+            if len(set(names)) == len(names):
+                return names
+    return list(range(len(people)))
+
+
+@contextmanager
+def naming(name: Any) -> Iterator[None]:
+    """Put a person's name in front of an error, unless it is None."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if name is None:
+            raise
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"Subject {name!r}: {error}") from error
 
 
 def is_file(person: Any) -> bool:

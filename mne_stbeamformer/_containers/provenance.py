@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
+from ..core.leaks import is_own_contrast
 from ..core.typing import Array
 from .channels import match_names
 from .sensors import Sensors
@@ -36,6 +37,7 @@ def fingerprint(sensors: Sensors, used: Array | None = None) -> str:
         "times": sensors.times[samples].tolist(),
         "mean": mean.tolist(),
         "scale": scale.tolist(),
+        "date": str(sensors.info["meas_date"] or ""),
         "onsets": sensors.inst.events[used, 0].tolist(),
         "scores": base64.b64encode(scores.tobytes()).decode(),
     }
@@ -50,6 +52,17 @@ def count_seen(sensors: Sensors, fingerprints: Iterable[str]) -> int:
     for text in fingerprints:
         seen |= _recognise(sensors, json.loads(text))
     return int(seen.sum())
+
+
+def of_handmade(
+    sensors: Sensors, templates: Array, sides: Array | int = 0
+) -> list[str]:
+    """Return these epochs' fingerprint if a template is a contrast of their averages."""
+    if not isinstance(sensors.inst, mne.BaseEpochs):
+        return []
+    classes = 3 * sensors.inst.events[:, 2] + sides
+    is_own = is_own_contrast(templates, sensors.data, classes, sensors.types)
+    return [fingerprint(sensors)] if is_own else []
 
 
 def stamp(info: mne.Info, fingerprints: Iterable[str]) -> None:
@@ -77,9 +90,13 @@ def _recognise(sensors: Sensors, record: dict) -> Array:
     old = np.frombuffer(base64.b64decode(record["scores"]), "<f2").astype(float)
     old = old.reshape(-1, len(usable))[:, usable]
     mean = np.array(record["mean"])[usable] / scale
-    return _same_samples(new, old, mean) | _same_events(
-        new, old, sensors.inst.events, np.array(record["onsets"])
-    )
+    events, onsets = sensors.inst.events, np.array(record["onsets"])
+    shared = np.isin(events[:, 0], onsets)
+    is_same_date = str(sensors.info["meas_date"]) == record.get("date")
+    # A date and irregular onsets identify a recording, whatever became of its samples.
+    if is_same_date and len(np.unique(np.diff(events[shared, 0]))) > 3:
+        return shared | _same_samples(new, old, mean)
+    return _same_samples(new, old, mean) | _same_events(new, old, events, onsets)
 
 
 def _same_samples(new: Array, old: Array, mean: Array) -> Array:

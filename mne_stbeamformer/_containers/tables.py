@@ -18,6 +18,15 @@ def trial_table(epochs: mne.BaseEpochs, columns: Mapping[str, Any]) -> pd.DataFr
     table = pd.DataFrame(index=range(len(epochs)))
     if epochs.metadata is not None:
         table = epochs.metadata.reset_index(drop=True)
+    # These two would be taken for a contrast and a group.
+    if (
+        "side" in table
+        and "side" not in ours
+        and table[["side"]].isin([-1, 0, 1]).all(axis=None)
+    ):
+        table = set_aside(table, "side")
+    if "subject" in table and table[["subject"]].astype(str).nunique().max() > 1:
+        table = set_aside(table, "subject")
     for name, values in ours.items():
         table = with_column(table, name, values)
     return table
@@ -26,12 +35,19 @@ def trial_table(epochs: mne.BaseEpochs, columns: Mapping[str, Any]) -> pd.DataFr
 def with_column(table: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
     """Add a column. A user's other column of that name gets the ending _metadata."""
     ours = pd.Series(values, index=table.index)
-    if name in table and table[name].tolist() != ours.tolist():
-        other = f"{name}_metadata"
-        while other in table:
-            other += "_"
-        table = table.rename(columns={name: other})
+    if name in table and not table[[name]].astype(object).equals(
+        ours.astype(object).to_frame(name)
+    ):
+        table = set_aside(table, name)
     return table.assign(**{name: ours})
+
+
+def set_aside(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Rename a user's column, if there is one, so that it is not taken for ours."""
+    other = f"{name}_metadata"
+    while other in table:
+        other += "_"
+    return table.rename(columns={name: other})
 
 
 def write_csv(table: pd.DataFrame, fname: PathLike, overwrite: bool) -> None:

@@ -31,6 +31,11 @@ class Templates:
     @classmethod
     def of(cls, template: Any, nulls: Any = None) -> "Templates":
         """Check the ``template`` and ``nulls`` arguments; no template is allowed."""
+        if isinstance(template, tuple):
+            raise TypeError(
+                f"template must be an Evoked; got {template!r}. If that is a contrast, "
+                "pass it as contrast=."
+            )
         if isinstance(template, Mapping):
             measured = {str(name): evoked for name, evoked in template.items()}
             if not measured or not all(measured) or len(measured) < len(template):
@@ -79,6 +84,7 @@ class Templates:
         for array, name, template in zip(arrays, self.names, self.sensors, strict=True):
             if must_fit:
                 check_covered(template, whole.times, data.sfreq, name)
+            channels.check_same_types(data.info, template.info, f"Template {name!r}")
             _check_reference(template, data, name)
             array[:] = resampled(template, data.names, data.times, data.sfreq)[0]
         return arrays
@@ -136,7 +142,7 @@ def region(info: mne.Info, roi: str | Iterable[str] | None) -> Array | None:
     """Return the rows of the ``roi`` channels, leaving out those that are not used."""
     if roi is None:
         return None
-    wanted = [roi] if isinstance(roi, str) else list(roi)
+    wanted = _roi_names(roi)
     found = channels.match_names(wanted, info.ch_names)
     if not found:
         raise ValueError(
@@ -154,23 +160,31 @@ def region(info: mne.Info, roi: str | Iterable[str] | None) -> Array | None:
 
 def check_region_exists(info: mne.Info, roi: str | Iterable[str] | None) -> None:
     """Warn of ``roi`` channels that the data do not have even as bad ones."""
-    wanted = [roi] if isinstance(roi, str) else list(() if roi is None else roi)
+    wanted = _roi_names(() if roi is None else roi)
     found = channels.match_names(wanted, info.ch_names)
     if found and (unknown := [name for name in wanted if name not in found]):
         warn(f"roi names {listing(unknown)}, which the data lack. Using the others.")
+
+
+def _roi_names(roi: Any) -> list[str]:
+    names = list(roi) if np.iterable(roi) and not isinstance(roi, str) else [roi]
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(f"roi must hold channel names; got {roi!r}.")
+    return names
 
 
 def _check_reference(template: Sensors, data: Sensors, name: str) -> None:
     declared = template.info["custom_ref_applied"] or template.info["projs"]
     eeg = data.info.get_channel_types().count("eeg")
     is_whole = eeg == template.info.get_channel_types().count("eeg")
-    if declared and is_whole and _sums_to_zero(template) and not _sums_to_zero(data):
+    if declared and is_whole and sums_to_zero(template) and not sums_to_zero(data):
         warn(
             f"Template {name!r} has an average reference and the epochs do not, so it "
             "does not describe them. Call epochs.set_eeg_reference('average')."
         )
 
 
-def _sums_to_zero(sensors: Sensors) -> bool:
+def sums_to_zero(sensors: Sensors) -> bool:
+    """Say whether the EEG has an average reference."""
     eeg = sensors.data[0, sensors.types == "eeg"]
     return bool(np.linalg.norm(eeg.sum(axis=0)) < 1e-4 * np.linalg.norm(eeg))

@@ -47,7 +47,7 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterab
     quiet = logger.getEffectiveLevel() > logging.WARNING
     # Inside one person's work, the bar over people says enough.
     quiet |= _collected.get() is not None or total == 1
-    return tqdm(items, desc=label, total=total, delay=2, disable=quiet, leave=False)
+    return items if quiet else tqdm(items, label, total, leave=False, delay=2)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -48,7 +48,7 @@ class Dense:
 
 
 def oas_ridge(trace: float, squared_norm: float, n: int, p: int) -> float:
-    """Return r such that the OAS estimate (Chen et al., 2010) is proportional to S + rI."""
+    """Return r such that the oracle approximating shrinkage estimate is ∝ S + rI."""
     mu, alpha = trace / p, squared_norm / p**2
     spread = (n + 1) * (alpha - mu**2 / p)
     shrinkage = (alpha + mu**2) / spread if spread > 0 else 1.0

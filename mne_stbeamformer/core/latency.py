@@ -24,11 +24,13 @@ class Readings:
     overlap: Array
 
     @classmethod
-    def of(cls, trials: Array, bank: Array, folds: Array, recipe: Recipe) -> "Readings":
-        """Filter each fold at every shift, with the covariance of the other folds."""
+    def of(
+        cls, trials: Array, noise: Array, bank: Array, folds: Array, recipe: Recipe
+    ) -> "Readings":
+        """Filter each fold at every shift, with the covariance of the others' noise."""
         outputs, overlaps = np.empty((len(trials), len(bank))), []
         for train, test in splits(folds):
-            filters = recipe.covariance(Residuals.of(trials[train])).solve(bank)
+            filters = recipe.covariance(Residuals.of(noise[train])).solve(bank)
             overlap = project(bank, filters)
             size = np.diag(overlap).mean()
             outputs[test] = project(trials[test], filters) / size
@@ -95,3 +97,22 @@ def unbiased_amplitudes(posterior: Posterior, overlap: Array) -> Array:
     presence = np.abs(pull.sum(axis=1))
     kept = np.average(np.sum(p * (p @ overlap) / gains, axis=1), weights=presence)
     return readings / kept
+
+
+def estimate(
+    trials: Array, bank: Array, shifts: Array, folds: Array, recipe: Recipe
+) -> tuple[Array, Array]:
+    """Return each trial's amplitude, and the probability of each of its shifts.
+
+    A strong component would pass for noise in the covariance. So the filters are
+    refitted without it: first as the template has it, and then as it was found.
+    """
+    readings = Readings.of(trials, trials, bank, folds, recipe)
+    is_unshifted = np.abs(shifts) == np.abs(shifts).min()
+    found = readings.outputs / np.diag(readings.overlap) * is_unshifted
+    for _ in range(2):
+        noise = trials - np.tensordot(found, bank, 1)
+        readings = Readings.of(trials, noise, bank, folds, recipe)
+        posterior = infer(readings, shifts)
+        found = posterior.probability * posterior.amplitude
+    return unbiased_amplitudes(posterior, readings.overlap), posterior.probability

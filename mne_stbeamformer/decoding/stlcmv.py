@@ -50,6 +50,10 @@ class STLCMV(
 
     It takes Epochs, or arrays of shape (trials, channels, times).
 
+    Templates that are learned from ``y`` separate the training trials far better than
+    new ones. Cross-validation of a pipeline stays valid, but its next step becomes
+    overconfident. For probabilities, give a template or use :class:`STLCMVClassifier`.
+
     Parameters
     ----------
     template : mne.Evoked | dict of mne.Evoked | ndarray | None

@@ -16,7 +16,7 @@ from .._containers.sensors import Sensors, unwrap
 from .._containers.tables import with_column
 from .._runtime.files import PathLike
 from .._runtime.messages import collect_warnings, progress, warn
-from ._person import Analysis, Labels, Person, PersonResult, Shuffles
+from ._person import Analysis, Person, PersonResult, Shuffles
 from ._pooling import Contribution, Pool
 
 
@@ -107,7 +107,8 @@ def _load_and_run(
 def _contribute(
     epochs: mne.BaseEpochs, analysis: Analysis, shuffles: Shuffles
 ) -> Contribution:
-    orders = shuffles.orders(epochs, Labels.of(epochs, analysis))
+    # Whoever cannot be measured must not shape the others' template either.
+    orders = shuffles.orders(epochs, Person(epochs, analysis).labels)
     return Contribution.of(unwrap(epochs, analysis.picks), analysis.shape, orders)
 
 
@@ -128,7 +129,7 @@ def borrow_templates(
     usable = {name: people[name] for name in parts}
     if len(parts) == 1:
         return usable, iter([None])
-    pool = Pool.of(list(parts.values()), analysis.shape)
+    pool = Pool.of(parts, analysis.shape)
     return usable, (pool.templates(without=index) for index in range(len(usable)))
 
 
@@ -160,6 +161,7 @@ class Measurement:
         first = next(iter(self.results.values()))
         table.attrs = {
             "units": {name: si_unit(peak.kind) for name, peak in first.peaks.items()},
+            "window_units": {n: si_unit(p.window_kind) for n, p in first.peaks.items()},
             "failures": dict(self.runner.failures),
         }
         return table
@@ -185,4 +187,12 @@ def measure(
     results = runner.run(_measure, people, arguments, "Measuring")
     runner.require(results)
     runner.announce()
+    kinds = {
+        tuple(p.kind for p in result.peaks.values()) for result in results.values()
+    }
+    if len(kinds) > 1:
+        warn(
+            "People have different sensor types, so peak_amplitude and window_mean mix "
+            "units. Use amplitude, or pick one type."
+        )
     return Measurement(analysis, people, results, runner)

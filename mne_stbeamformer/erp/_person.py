@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from .._containers import provenance
 from .._containers.conditions import (
     assign_folds,
     condition_counts,
@@ -25,7 +26,7 @@ from .._containers.templates import (
     resampled,
 )
 from .._runtime.memory import check_memory
-from .._runtime.messages import progress
+from .._runtime.messages import listing, progress, warn
 from ..core import window
 from ..core.alignment import shift_grid
 from ..core.crossfit import (
@@ -37,6 +38,7 @@ from ..core.crossfit import (
     TemplateSource,
 )
 from ..core.folds import pooled_classes, splits
+from ..core.leaks import count_repeats
 from ..core.null_distribution import shuffled_labels
 from ..core.trial_error import standard_errors, trial_energy
 from ..core.typing import Array
@@ -77,8 +79,13 @@ class Analysis:
         picks: Any = None,
         rank: Any = None,
         max_shift: float | None = None,
+        **unknown: Any,
     ) -> "Analysis":
         """Check and gather the arguments of ``compute_amplitudes``."""
+        if unknown:
+            raise TypeError(
+                f"Unknown argument {listing(unknown)}. See help(compute_amplitudes)."
+            )
         if template is None and contrast is None:
             raise ValueError(
                 "Give a template, or a contrast such as ('unrelated', 'related') to "
@@ -161,12 +168,11 @@ class Shuffles:
 
 @dataclass(frozen=True)
 class Peak:
-    """A template's extreme."""
+    """The channel of a template's extreme, its type, and the window mean's type."""
 
     channel: str
     kind: str
-    time: float
-    height: float
+    window_kind: str
 
 
 @dataclass(frozen=True)
@@ -210,7 +216,15 @@ class Person:
         # A borrowed template may have a tail that reaches past this person's epochs.
         shapes = templates.on(sensors, must_fit=borrowed is None)
         self.rank = check_templates(shapes, templates.names, sensors, recipe)
-        self.n_seen = warn_if_seen(sensors, templates.fingerprints, "The template")
+        seen = templates.fingerprints
+        if len(shapes) and borrowed is None:
+            seen = seen or provenance.of_handmade(sensors, shapes, self.labels.sides)
+        self.n_seen = warn_if_seen(sensors, seen, "The template")
+        if analysis.learns_template and (repeats := count_repeats(sensors.data)):
+            warn(
+                f"{repeats} epochs are copies of others, so a fold may learn from the "
+                "trials that it scores. Drop the copies."
+            )
         source = self._source(shapes[: templates.n_measured], borrowed)
         self.fit = CrossFit(
             sensors.data, source, shapes[templates.n_measured :], recipe
@@ -257,12 +271,9 @@ class Person:
         for index, name in enumerate(self.names):
             channel, sample = window.peak_cell(shapes[index], sensors.types)
             height = float(shapes[index, channel, sample])
-            peaks[name] = Peak(
-                sensors.names[channel],
-                sensors.types[channel],
-                sensors.times[sample],
-                height,
-            )
+            roi = [channel] if self.search.roi is None else self.search.roi
+            kinds = sensors.types[[channel, roi[0]]]
+            peaks[name] = Peak(sensors.names[channel], *kinds)
             amplitude = amplitudes[0, :, index]
             mean = self._window_mean([fold.templates[index] for fold in folds])
             measures = {

@@ -1,7 +1,7 @@
 """Reduce people to difference waves, and pool those into a template."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from .._containers.results import as_evoked
 from .._containers.sensors import Sensors
 from .._containers.templates import region, resampled
 from .._containers.times import span, time_window
-from .._runtime.messages import listing, logger
+from .._runtime.messages import listing, logger, warn
 from ..core.template import (
     Search,
     Waves,
@@ -118,9 +118,13 @@ class Pool:
     fingerprints: list[str]
 
     @classmethod
-    def of(cls, people: Sequence[Contribution], settings: TemplateSettings) -> "Pool":
+    def of(
+        cls, named: Mapping[Any, Contribution], settings: TemplateSettings
+    ) -> "Pool":
         """Bring people onto the channels that most have and the times that all have."""
+        people = list(named.values())
         info, times = _shared_info(people), _shared_times(people)
+        _warn_of_outliers(named)
         types, n_channels = channels.channel_types(info), info["nchan"]
         n_labellings = len(people[0].waves.data)
         waves = np.zeros((n_labellings, len(people), n_channels, len(times)))
@@ -171,6 +175,30 @@ class Pool:
         template = as_evoked(shape, self.info, self.times[0], name, self.nave)
         provenance.stamp(template.info, self.fingerprints)
         return template
+
+
+def _warn_of_outliers(people: Mapping[Any, Contribution]) -> None:
+    """Name people whose epochs or units would spoil everybody's template."""
+    lengths = {name: np.ptp(person.waves.times) for name, person in people.items()}
+    usual = np.median(list(lengths.values()))
+    if short := [name for name, length in lengths.items() if length < 0.7 * usual]:
+        warn(
+            f"The epochs of subject {listing(short)} are much shorter than the others', "
+            "and the template covers only the times that all share. Cut them alike."
+        )
+    sizes = {
+        name: np.abs(person.waves.data[0]).max() for name, person in people.items()
+    }
+    kinds = {frozenset(person.waves.types) for person in people.values()}
+    usual = np.quantile(list(sizes.values()), 0.5, method="lower")
+    odd = [
+        name for name, size in sizes.items() if not usual / 300 <= size <= usual * 300
+    ]
+    if odd and len(kinds) == 1:
+        warn(
+            f"The data of subject {listing(odd)} are hundreds of times larger or smaller "
+            "than the others', so people do not count equally. Check their units."
+        )
 
 
 def _shared_info(people: Sequence[Contribution]) -> mne.Info:

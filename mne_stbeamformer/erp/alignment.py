@@ -8,7 +8,7 @@ import numpy as np
 
 from .._containers import provenance
 from .._containers.conditions import contrast_labels
-from .._containers.people import load_person, named_people
+from .._containers.people import load_person, named_people, naming
 from .._containers.sensors import Sensors, check_kind, unwrap
 from .._containers.templates import Templates, check_max_shift
 from .._runtime.messages import logger, progress, warn
@@ -135,20 +135,25 @@ def align_template(
     check_kind(template, "template", "Evoked")
     templates = Templates.of(template)
     people = named_people(epochs) or {None: epochs}
-    profiles = [
-        ShiftProfile.of(load_person(person), templates, contrast, max_shift, picks)
-        for person in progress(people.values(), "Aligning")
-    ]
+    profiles = []
+    for name, person in progress(people.items(), "Aligning"):
+        with naming(name):
+            loaded = load_person(person)
+            profiles.append(
+                ShiftProfile.of(loaded, templates, contrast, max_shift, picks)
+            )
     t = np.sum([profile.t for profile in profiles], axis=0) / np.sqrt(len(profiles))
     best = int(np.argmax(t))
     shift = float(profiles[0].shifts[best])
     if t[best] < 3:
         warn(
-            f"The component is weak at every shift (t = {t[best]:.1f}), so the shift is uncertain."
+            f"The component is weak at every shift (t = {t[best]:.1f}), so the "
+            "shift is uncertain."
         )
     elif best in (0, len(t) - 1):
         warn(
-            f"The best shift, {shift:+.3f} s, is the largest that was tried. Raise max_shift."
+            f"The best shift, {shift:+.3f} s, is the largest that was tried. "
+            "Raise max_shift."
         )
     logger.info(f"Shifting the template by {1000 * shift:+.0f} ms (t = {t[best]:.1f}).")
     aligned = template.copy().shift_time(shift)

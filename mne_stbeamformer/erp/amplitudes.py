@@ -89,7 +89,9 @@ def compute_amplitudes(
 
         With several templates, the measures' names end in ``_`` and the component's.
         A metadata column that clashes with one of these gets the ending ``_metadata``.
-        ``table.attrs["failures"]`` says who was left out, and why.
+        ``table.attrs["failures"]`` says who was left out and why; ``"units"`` and
+        ``"window_units"`` give each component's unit of ``peak_amplitude`` and
+        ``window_mean``.
     """
     analysis = Analysis.of(
         template,

@@ -8,11 +8,13 @@ import numpy as np
 from .._containers import channels, provenance
 from .._containers.results import as_epochs, as_evoked, as_shifted_raw, component_info
 from .._containers.sensors import Sensors, check_kind, unwrap
+from .._containers.templates import resampled, sums_to_zero
 from .._containers.times import check_rate, locate, span
 from .._runtime.memory import check_memory
-from .._runtime.messages import check_option, warn
+from .._runtime.messages import check_option, listing, warn
 from ..core.residuals import project
 from ..core.sliding import slide
+from ..core.typing import Array
 from .beamformer import STBeamformer
 
 __all__ = ["apply_st_lcmv"]
@@ -29,6 +31,10 @@ def apply_st_lcmv(
     verbose: bool | str | int | None = None,
 ) -> Any:
     """Measure each component's amplitude. It is linear, and the template gives 1.
+
+    A filter shrinks the amplitudes of the trials that it was fitted on: mildly with
+    ``cov="auto"``, and several-fold with ``"oas"``. Where their size matters, apply it
+    to other trials, or use :func:`compute_amplitudes`.
 
     Parameters
     ----------
@@ -63,15 +69,21 @@ def apply_st_lcmv(
             f"filters must be what make_st_lcmv returns; got {type(filters).__name__}."
         )
     names = channels.require_names(inst.info, filters.ch_names, _OWNER)
+    channels.check_same_types(inst.info, filters.info, _OWNER)
     sfreq = filters.info["sfreq"]
     check_rate(inst.info["sfreq"], sfreq, _OWNER)
     _check_projectors(inst.info, filters)
     if kind == "Raw":
         return _apply_to_raw(inst, filters, names, output)
+    inst = _padded_if_template(inst, filters, names) if kind == "Evoked" else inst
     window = locate(inst.times, sfreq, filters.times, _OWNER)
     times = inst.times if output == "sliding" else inst.times[window]
     sensors = unwrap(inst, tmin=times[0], tmax=times[-1], names=names)
-    warn_if_seen(sensors, filters.fingerprints, _OWNER)
+    _check_reference(sensors, filters)
+    seen = filters.fingerprints
+    if not seen and output != "sliding":
+        seen = provenance.of_handmade(sensors, filters.template_data)
+    warn_if_seen(sensors, seen, _OWNER)
 
     info, tmin = component_info(filters.names, sfreq), 0.0
     if output == "sliding":
@@ -111,23 +123,57 @@ def _apply_to_raw(
             f"The filter covers {span(filters.times)}, and the recording only "
             f"{span(raw.times)}. Give a longer recording."
         )
-    outputs = slide(unwrap(raw, names=names).data, filters.weight_data)[0]
+    sensors = unwrap(raw, names=names)
+    _check_reference(sensors, filters)
+    outputs = slide(sensors.data, filters.weight_data)[0]
     lead = round(filters.times[0] * raw.info["sfreq"])
     return as_shifted_raw(outputs, filters.names, raw, lead, len(filters.times))
 
 
+def _padded_if_template(
+    evoked: mne.Evoked, filters: STBeamformer, names: list[str]
+) -> mne.Evoked:
+    """Extend the filter's own template, which is known to be zero outside its times."""
+    if evoked.tmin <= filters.times[0] and evoked.tmax >= filters.times[-1]:
+        return evoked
+    sensors = unwrap(evoked, names=names)
+    padded = resampled(sensors, names, filters.times, sensors.sfreq)[0]
+    if not any(
+        np.allclose(padded, t, rtol=1e-6, atol=0) for t in filters.template_data
+    ):
+        return evoked
+    return as_evoked(
+        padded, sensors.info, filters.times[0], evoked.comment, evoked.nave
+    )
+
+
 def _check_projectors(info: mne.Info, filters: STBeamformer) -> None:
-    """Warn if a projector that the fit did not know of changes the gain."""
     known = {proj["desc"] for proj in filters.info["projs"]}
-    new = [proj["desc"] for proj in info["projs"] if proj["desc"] not in known]
-    if not new:
+    if new := [proj["desc"] for proj in info["projs"] if proj["desc"] not in known]:
+        projected = channels.projector(info, filters.ch_names) @ filters.template_data
+        _check_gain(filters, projected, f"other projectors ({listing(new)})")
+
+
+def _check_reference(sensors: Sensors, filters: STBeamformer) -> None:
+    """Look for an average reference, or one on a channel that the filter uses."""
+    eeg = np.flatnonzero(sensors.types == "eeg")
+    if isinstance(sensors.inst, mne.Evoked) or not sensors.info["custom_ref_applied"]:
         return
-    matrix = channels.projector(info, filters.ch_names)
-    gains = np.sum(filters.weight_data * (matrix @ filters.template_data), axis=(1, 2))
+    weights = np.abs(filters.weight_data[:, eeg]).max(axis=(0, 2), initial=0)
+    is_used = weights > 1e-6 * weights.max(initial=0)
+    flat = eeg[is_used & ~sensors.data[:8, eeg].any(axis=(0, 2))]
+    reference = eeg if sums_to_zero(sensors) else flat[:1]
+    if len(reference):
+        templates = filters.template_data.copy()
+        templates[:, eeg] -= templates[:, reference].mean(axis=1, keepdims=True)
+        _check_gain(filters, templates, "another EEG reference")
+
+
+def _check_gain(filters: STBeamformer, templates: Array, change: str) -> None:
+    gains = np.sum(filters.weight_data * templates, axis=(1, 2))
     worst = gains[np.argmax(np.abs(gains - 1))]
     if abs(worst - 1) > 0.01:
         warn(
-            f"These data have projectors that the filter was not fitted with ({new}), "
-            f"so the template gives {worst:.2f} in place of 1. Fit the filter on data "
-            "that are preprocessed alike."
+            f"These data have {change} than the filter was fitted with, so the "
+            f"template gives {worst:.2f} in place of 1. Preprocess both alike."
         )

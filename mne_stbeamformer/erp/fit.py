@@ -51,8 +51,8 @@ class FilterSettings:
         n_means = len(np.unique(codes)) if self.center == "condition" else 1
         if len(codes) < max(LEAST_TRIALS, 2 * n_means):
             raise ValueError(
-                f"A filter needs at least {LEAST_TRIALS} epochs, and two per event type "
-                f"on average with center='condition'; there are {len(codes)}. "
+                f"A filter needs at least {LEAST_TRIALS} epochs, and two per event "
+                f"type on average with center='condition'; there are {len(codes)}. "
                 f"{condition_counts(epochs)}"
             )
         return codes if self.center == "condition" else None
@@ -138,7 +138,7 @@ def make_st_lcmv(
     recipe = settings.recipe(sensors)
     shapes = templates.on(sensors)
     found_rank = check_templates(shapes, templates.names, sensors, recipe)
-    seen = templates.fingerprints
+    seen = templates.fingerprints or provenance.of_handmade(sensors, shapes)
     # A template that knows these labels would flatter some settings in inner folds.
     is_independent = labels is not None and not provenance.count_seen(sensors, seen)
     weights = recipe.weights(

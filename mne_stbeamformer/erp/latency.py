@@ -12,7 +12,7 @@ from .._containers.tables import trial_table
 from .._containers.templates import Templates
 from .._runtime.memory import check_memory
 from .._runtime.messages import warn
-from ..core.latency import Readings, infer, unbiased_amplitudes
+from ..core.latency import estimate
 from ..core.window import default_window, peak_cell
 from .alignment import Bank
 
@@ -65,16 +65,15 @@ def compute_latencies(
     epochs = load_person(epochs)
     bank = Bank.of(epochs, Templates.of(template), max_shift, picks)
     sensors = bank.sensors
-    check_memory(2 * sensors.data.nbytes, "Estimating latencies")
+    check_memory(4 * sensors.data.nbytes, "Estimating latencies")
     folds = assign_folds(epochs, np.zeros(len(epochs)), cv, groups)
     # A template that has left the epochs is no candidate.
     sizes = np.linalg.norm(bank.shapes.reshape(len(bank.shifts), -1), axis=1)
     inside = sizes > 0.3 * sizes.max()
     shifts = bank.shifts[inside]
-    readings = Readings.of(sensors.data, bank.shapes[inside], folds, bank.recipe)
-    posterior = infer(readings, shifts)
-    amplitudes = unbiased_amplitudes(posterior, readings.overlap)
-    probability = posterior.probability
+    amplitudes, probability = estimate(
+        sensors.data, bank.shapes[inside], shifts, folds, bank.recipe
+    )
     unshifted = bank.shapes[len(sizes) // 2]
     lobe = default_window(unshifted, sensors.types)
     # Within the template's own half width, the fit cannot tell that it is cut off.

@@ -1,10 +1,11 @@
 """The shape of a component, from one person or many."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import mne
 
+from .._containers.people import is_file, load_person, named_people, naming
 from .._containers.sensors import check_kind, unwrap
 from .._containers.templates import check_region_exists
 from .._containers.times import span
@@ -31,7 +32,7 @@ def make_template(
 
     Parameters
     ----------
-    inst : mne.Epochs | mne.Evoked | list
+    inst : mne.Epochs | mne.Evoked | path-like | list | dict
         One person's epochs or difference wave, or a list with one entry per person.
         People count equally. The template has the channels that more than half of them
         have and the times that all share, at the first person's sampling rate.
@@ -61,23 +62,25 @@ def make_template(
         The component. Its ``info["description"]`` holds fingerprints of the trials
         whose labels were used, so that a filter can warn when it meets them again.
     """
-    if isinstance(inst, Mapping):
-        inst = list(inst.values())
-    people = list(inst) if isinstance(inst, list | tuple) else [inst]
-    if not people:
-        raise ValueError("inst is empty. Give one person's Epochs or Evoked, or more.")
+    people = named_people(inst) or {None: inst}
+    if contrast is not None and all(isinstance(p, mne.Evoked) for p in people.values()):
+        if len(people) > 1 and set(map(str, contrast)) & {
+            p.comment for p in people.values()
+        }:
+            raise ValueError(
+                "A list of Evoked holds one difference wave per person, and these are "
+                "conditions. Subtract them with mne.combine_evoked([a, b], [1, -1])."
+            )
+        contrast = None
     settings = TemplateSettings(contrast, tmin, tmax, roi, refine, denoise)
-    contributions = []
-    for index, person in enumerate(progress(people, "Averaging")):
-        try:
+    contributions = {}
+    for name, person in progress(people.items(), "Averaging"):
+        with naming(name):
+            person = load_person(person) if is_file(person) else person
             check_kind(person, "inst", "Epochs", "Evoked")
-            contributions.append(Contribution.of(unwrap(person, picks), settings))
-        except (ValueError, TypeError) as error:
-            if len(people) == 1:
-                raise
-            raise type(error)(f"Person {index} of the list: {error}") from error
+            contributions[name] = Contribution.of(unwrap(person, picks), settings)
     if len(people) == 1:
-        check_region_exists(people[0].info, roi)
+        check_region_exists(person.info, roi)
     template = Pool.of(contributions, settings).evoked()
     logger.info(f"The template runs from {span(template.times[template.data.any(0)])}.")
     return template

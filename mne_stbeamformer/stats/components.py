@@ -170,8 +170,10 @@ def null_cost(
     epochs = load_person(epochs)
     analysis = Analysis.of(template, nulls=nulls, **settings)
     everything = analysis.templates
-    if len(everything.names) < 2:
-        raise ValueError("Nothing is cancelled. Give several templates, or nulls.")
+    if len(everything.names) < 2 or not everything.n_measured:
+        raise ValueError(
+            "Nothing is cancelled. Give a template with nulls, or several."
+        )
 
     def noise(component: int, left_out: int | None) -> float:
         others = set(range(len(everything.names))) - {component, left_out}

@@ -1,5 +1,6 @@
 """Linear mixed models of single-trial amplitudes."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -95,20 +96,27 @@ def fit_mixed_model(
     if not isinstance(table, pd.DataFrame) or not isinstance(formula, str):
         raise TypeError("Give a pandas DataFrame first, and then the formula as text.")
     parsed = _parse(mixedlm, formula, table)
-    data, dropped = _complete_rows(table[sorted(parsed.all_variables)])
+    data, dropped = _complete_rows(table[sorted(parsed.all_variables)].infer_objects())
     response = data[parsed.response].copy()
-    if not pd.api.types.is_numeric_dtype(response) or not response.std() > 0:
+    if not _is_number(response) or not response.std() > 0:
         raise ValueError(f"The response {parsed.response!r} must be numbers that vary.")
     # In volts, the numerical derivatives behind the degrees of freedom break down.
-    scale = float(response.std())
-    data[parsed.response] = response / scale
-    for name in data.columns.drop(parsed.response):
+    scales = {}
+    for name in data.columns:
         if name in parsed.grouping_factors or not _is_number(data[name]):
             data[name] = _as_factor(data[name])
+        else:
+            scales[name] = float(data[name].std()) or 1.0
+            data[name] = data[name] / scales[name]
+    _check_margins(parsed, data)
+    scale = scales[parsed.response]
+    terms = _Terms(data, scales, scale)
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        control = mixedlm.lmerControl(check_conv=False, check_singular=False)
+        control = mixedlm.lmerControl(
+            check_conv=False, check_singular=False, check_rankX="warning+drop.cols"
+        )
         fit = mixedlm.lmer(formula, data, REML=reml, control=control)
         likelihood = (
             mixedlm.lmer(formula, data, REML=False, control=control) if reml else fit
@@ -118,8 +126,8 @@ def fit_mixed_model(
         warn(message)
     model = MixedModel(
         formula,
-        _coefficients(fit, freedom, scale, data),
-        _random_effects(fit, scale, data),
+        _coefficients(fit, freedom, terms),
+        _random_effects(fit, terms),
         float(likelihood.AIC() + 2 * len(data) * np.log(scale)),
         bool(fit.isSingular()),
         bool(fit.converged and likelihood.converged),
@@ -218,28 +226,69 @@ def _as_factor(column: pd.Series) -> pd.Categorical:
         raise ValueError(
             f"{column.name!r} has one level only. Leave it out of the formula."
         )
-    return factor.rename_categories([str(level) for level in factor.categories])
+    return factor.rename_categories([f"[{level}]" for level in factor.categories])
 
 
-def _term(name: str, data: pd.DataFrame) -> str:
-    """Spell out the levels that mixedlm numbers: "condition.1" is "condition[b]"."""
-    parts = []
-    for part in name.split(":"):
-        column, _, level = part.rpartition(".")
-        if part not in data and column in data and level.isdigit():
-            part = f"{column}[{data[column].cat.categories[int(level)]}]"
-        parts.append(part)
-    return ":".join(parts)
+def _check_margins(parsed: Any, data: pd.DataFrame) -> None:
+    """Refuse what mixedlm would code differently from lme4."""
+    terms = {
+        frozenset(getattr(term, "variables", None) or [getattr(term, "name", "")])
+        for term in parsed.fixed.terms
+    }
+    for term in terms:
+        for name in term if len(term) > 1 else ():
+            if (
+                name in data
+                and not _is_number(data[name])
+                and term - {name} not in terms
+            ):
+                raise ValueError(
+                    f"The interaction of {listing(sorted(map(str, term)))} lacks its "
+                    "lower-order terms. Write it with *, as in 'x * condition'."
+                )
 
 
-def _coefficients(
-    fit: Any, freedom: Any, scale: float, data: pd.DataFrame
-) -> pd.DataFrame:
-    estimate, error = scale * fit.beta, scale * np.sqrt(np.diag(fit.vcov()))
+@dataclass(frozen=True)
+class _Terms:
+    """Turns mixedlm's terms of standardised columns back into the user's."""
+
+    data: pd.DataFrame
+    scales: dict[str, float]
+    response_scale: float
+
+    def name(self, term: str) -> str:
+        """Spell out numbered levels: "condition.1" is "condition[b]"."""
+        return ":".join(map(self._level, term.split(":")))
+
+    def unit(self, term: str) -> float:
+        """Return the factor from a standardised coefficient to the user's units."""
+        unit = self.response_scale
+        for part in term.split(":"):
+            power = re.fullmatch(r"I\((.+)\*\*(\d+)\)", part)
+            column, exponent = power.groups() if power else (part, 1)
+            unit /= self.scales.get(column.strip("`"), 1.0) ** int(exponent)
+        return unit
+
+    def _level(self, part: str) -> str:
+        for column in self.data.select_dtypes("category"):
+            if part not in self.data and part.startswith(f"{column}."):
+                level, levels = (
+                    part[len(column) + 1 :],
+                    self.data[column].cat.categories,
+                )
+                # Without an intercept, levels come by name.
+                is_named = not level.isdigit()
+                return column + (level if is_named else levels[int(level)])
+        return part
+
+
+def _coefficients(fit: Any, freedom: Any, terms: _Terms) -> pd.DataFrame:
+    units = np.array([terms.unit(name) for name in freedom.param_names])
+    estimate, error = units * fit.beta, units * np.sqrt(np.diag(fit.vcov()))
     margin = stats.t.ppf(0.975, freedom.df) * error
     return pd.DataFrame(
         {
-            "term": [_term(name, data) for name in freedom.param_names],
+            "term": [terms.name(name) for name in freedom.param_names],
             "estimate": estimate,
             "std_error": error,
             "df": freedom.df,
@@ -251,11 +300,11 @@ def _coefficients(
     )
 
 
-def _random_effects(fit: Any, scale: float, data: pd.DataFrame) -> pd.DataFrame:
+def _random_effects(fit: Any, terms: _Terms) -> pd.DataFrame:
     rows = [
-        (group.grouping_factor, _term(term, data), scale * deviation)
+        (group.grouping_factor, terms.name(term), terms.unit(term) * deviation)
         for group in fit.VarCorr().groups.values()
         for term, deviation in group.stddev.items()
     ]
-    rows.append(("Residual", "", scale * fit.sigma))
+    rows.append(("Residual", "", terms.response_scale * fit.sigma))
     return pd.DataFrame(rows, columns=["group", "term", "std"])

@@ -109,7 +109,7 @@ def permutation_test(
         The log level, as in MNE.
     **settings : dict
         Other arguments of :func:`mne_stbeamformer.compute_amplitudes`. With
-        ``center="condition"`` every shuffle needs a new covariance, which is far slower.
+        ``center="condition"`` every shuffle needs a new covariance, which is slow.
 
     Returns
     -------

@@ -166,7 +166,7 @@ def _figures(study: Study, component: str) -> list[tuple[str, Figure, str]]:
         ),
         (
             "Comparison with the window mean",
-            amplitudes.plot_comparison(study.table, column, peak.kind),
+            amplitudes.plot_comparison(study.table, column, peak.window_kind),
             "Each trial's amplitude comes from a filter that was fitted without it.",
         ),
     ]
@@ -194,7 +194,7 @@ def _quality(study: Study) -> str:
     peak = next(iter(next(iter(study.measurement.results.values())).peaks.values()))
     note = (
         "The effect and its standardised measurement error (SME) are in templates for "
-        f"the amplitude, and in {si_unit(peak.kind)} for the window mean. The other "
+        f"the amplitude, and in {si_unit(peak.window_kind)} for the window mean. The other "
         "columns have no unit, and are means over people."
     )
     if "reliability" in quality:

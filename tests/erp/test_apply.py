@@ -95,9 +95,10 @@ def test_a_template_recognises_its_own_trials(person, vertex, change):
         person.epochs, stb.make_template(person.epochs, **vertex)
     )
     epochs = CHANGES[change](person.epochs)
-    with pytest.warns(RuntimeWarning, match=f"{SEEN} {len(epochs)} ") as caught:
+    with pytest.warns(RuntimeWarning) as caught:
         stb.apply_st_lcmv(epochs, filters)
-    assert caught[0].filename == __file__
+    assert f"{SEEN} {len(epochs)} " in str(caught[-1].message)
+    assert caught[-1].filename == __file__
 
 
 def test_the_warning_survives_files_and_groups(person, vertex, tmp_path):

@@ -37,7 +37,7 @@ def test_files_equal_epochs(people, files, vertex):
     assert_allclose(
         table["amplitude"], stb.compute_amplitudes(people, **vertex)["amplitude"]
     )
-    with pytest.raises(ValueError, match="same file is given twice"):
+    with pytest.warns(RuntimeWarning, match="same data are given twice"):
         stb.compute_amplitudes([*files, files[0]], **vertex)
 
 

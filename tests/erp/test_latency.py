@@ -63,3 +63,12 @@ def test_alignment_warns_when_there_is_nothing_to_align():
     )
     with pytest.warns(RuntimeWarning, match="weak at every shift"):
         stb.align_template(person.template, person.epochs)
+
+
+def test_clean_trials_without_jitter_give_the_truth():
+    person = stb.simulation.simulate_erp(
+        100, structured_noise=0, unstructured_noise=0, rng=0
+    )
+    table = stb.compute_latencies(person.epochs, person.template)
+    assert np.abs(table["amplitude"] - person.amplitudes).max() < 0.25
+    assert table["latency"].mean() == pytest.approx(0.4, abs=0.003)

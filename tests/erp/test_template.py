@@ -119,5 +119,5 @@ def test_an_unknown_roi_channel_is_named(person, vertex):
 
 
 def test_a_failure_names_the_person(person):
-    with pytest.raises(ValueError, match="Person 1 .*'absent'"):
+    with pytest.raises(ValueError, match="Subject 1: .*'absent'"):
         stb.make_template([person.epochs, person.epochs["present"]], CONTRAST)

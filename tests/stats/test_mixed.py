@@ -122,3 +122,31 @@ def test_a_missing_extra_is_named(table, monkeypatch):
     monkeypatch.setitem(sys.modules, "mixedlm", None)
     with pytest.raises(ImportError, match=r"mne-stbeamformer\[mixed\]"):
         fit_mixed_model(table, FORMULA)
+
+
+@pytest.mark.parametrize("name", ["frequency", "log-f"])
+def test_a_predictor_in_volts_only_changes_the_units(table, name):
+    formula = "amplitude ~ {x} * kind + I({x}**2) + (1 + {x} | subject) + (1 | word)"
+    plain = fit_mixed_model(table, formula.format(x="frequency"))
+    tiny = table.assign(**{name: (1e-6 * table["frequency"]).astype(object)})
+    scaled = fit_mixed_model(tiny, formula.format(x=f"`{name}`"))
+    terms = plain.coefficients["term"]
+    powers = terms.str.count("frequency") + terms.str.contains("**2", regex=False)
+    expected = plain.coefficients["estimate"] * 1e6**powers
+    assert_allclose(scaled.coefficients["estimate"], expected, rtol=1e-4)
+    assert_allclose(scaled.coefficients["df"], plain.coefficients["df"], rtol=1e-3)
+    assert_allclose(
+        scaled.random_effects["std"],
+        plain.random_effects["std"] * [1, 1e6, 1, 1],
+        rtol=1e-3,
+    )
+
+
+def test_terms_that_would_go_missing(table):
+    with pytest.raises(ValueError, match="lower-order"):
+        fit_mixed_model(table, "amplitude ~ kind + frequency:kind + (1 | subject)")
+    with pytest.warns(RuntimeWarning, match="rank"):
+        twice = table.assign(again=2 * table["frequency"])
+        fit_mixed_model(twice, "amplitude ~ frequency + again + (1 | subject)")
+    model = fit_mixed_model(table, "amplitude ~ 0 + kind + (1 | subject)")
+    assert list(model.coefficients["term"]) == ["kind[a]", "kind[m]", "kind[z]"]

@@ -67,3 +67,14 @@ def test_ensemble_draws_a_map_for_each_window_and_sensor_type():
     with pytest.raises(ValueError, match="Pass the info of its 305 channels"):
         ensemble.plot()
     assert sum(bool(ax.images) for ax in ensemble.plot(info).axes) == 4
+
+
+@pytest.mark.parametrize("per_metre", [1, 100, 1000])
+def test_the_head_fits_the_sensors_whatever_their_unit(per_metre):
+    epochs, _ = simulate()
+    for channel in epochs.info["chs"]:
+        channel["loc"][:3] *= per_metre
+    figure = stb.make_discriminator(epochs, CONTRAST, **WINDOW).plot(show=False)
+    (ax,) = (ax for ax in figure.axes if ax.get_title() == "Sensor projection")
+    head = max(np.abs(line.get_xdata()).max() for line in ax.lines)
+    assert 0.7 < head / ax.images[0].get_extent()[1] < 1.3

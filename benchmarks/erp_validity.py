@@ -84,7 +84,7 @@ def false_positives(n_shuffles):
 
 def coverage(n_people):
     """Count how often ±1.96 standard errors hold the truth."""
-    varying = {"amplitudes": np.random.default_rng(0).uniform(0, 1, 400)}
+    varying = {"amplitudes": np.random.default_rng(0).uniform(0, 4, 400)}
     for name, setting in {
         **SCENARIOS,
         "amplitudes vary in a condition": varying,

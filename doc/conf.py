@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ["TQDM_DISABLE"] = "1"
 
-import mne_stbeamformer as stb  # noqa: E402
+import mne_stbeamformer as stb
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "doc"))
@@ -35,7 +35,9 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"navigation_with_keys": False}
+html_theme_options = {
+    "secondary_sidebar_items": {"**": ["page-toc"], "tutorials/*": []}
+}
 
 
 def _lacks_its_recording(tutorial: Path) -> bool:
@@ -60,7 +62,7 @@ _runnable = [
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
-    "filename_pattern": "|".join(re.escape(t.name) for t in _runnable),
+    "filename_pattern": "|".join(sorted(re.escape(t.name) for t in _runnable)),
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,

@@ -119,7 +119,7 @@ def _run(arguments: argparse.Namespace) -> int:
     for name in _OUTPUTS:
         if (out / name).exists() and not arguments.overwrite:
             raise FileExistsError(
-                f"'{out / name}' already exists. Add --overwrite, or choose another --out."
+                f"'{out / name}' already exists. Add --overwrite, or change --out."
             )
     if arguments.n_permutations < 0 or arguments.seed < 0:
         raise ValueError("--n-permutations and --seed cannot be negative.")

@@ -33,8 +33,8 @@ figures = mne.viz.plot_compare_evokeds(
 )
 
 # %%
-# One template, or both
-# ---------------------
+# A window, or two filters
+# ------------------------
 # With a dict of templates, each filter gives 1 on its own and 0 on the other.
 
 alone = stb.compute_amplitudes(epochs, early, tmin=0.36, tmax=0.44, roi="Cz")

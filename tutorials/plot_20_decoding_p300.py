@@ -31,7 +31,7 @@ epochs = mne.read_epochs(
 X, y = epochs.get_data(), epochs.events[:, 2] == epochs.event_id["target"]
 figures = mne.viz.plot_compare_evokeds(
     {name: epochs[name].average() for name in ("nontarget", "target")},
-    picks="Pz",
+    picks="O1",
     linestyles=["solid", "dashed"],
     show_sensors=False,
 )
@@ -57,8 +57,8 @@ labels = ax.set(xlabel="False positive rate", ylabel="True positive rate")
 # %%
 # Can the probabilities be trusted?
 # ---------------------------------
-# Of the flashes that the classifier gives a certain probability, about that share should
-# be targets.
+# Of the flashes that the classifier gives a certain probability, about that share
+# should be targets.
 
 figure, ax = plt.subplots(figsize=(5, 4), layout="constrained")
 CalibrationDisplay.from_predictions(y, probability, name=name, ax=ax)

@@ -57,7 +57,7 @@ def count_seen(sensors: Sensors, fingerprints: Iterable[str]) -> int:
 def of_handmade(
     sensors: Sensors, templates: Array, sides: Array | int = 0
 ) -> list[str]:
-    """Return these epochs' fingerprint if a template is a contrast of their averages."""
+    """Return the epochs' fingerprint if a template is a contrast of their averages."""
     if not isinstance(sensors.inst, mne.BaseEpochs):
         return []
     classes = 3 * sensors.inst.events[:, 2] + sides

@@ -48,7 +48,7 @@ class Denoiser:
 
 @dataclass(frozen=True)
 class Discriminants:
-    """One linear discriminant per class, damped in trials that are noisier than usual."""
+    """One linear discriminant per class, damped in noisy trials."""
 
     centre: Array
     patterns: Array

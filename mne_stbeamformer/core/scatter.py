@@ -43,7 +43,7 @@ class Scatter(ABC):
 
 
 class TrialScatter(Scatter):
-    """The Gram form, for fewer trials than features. It solves by Woodbury's identity."""
+    """The Gram form, for fewer trials than features: Woodbury's identity."""
 
     def __init__(
         self, residuals: Residuals, whitening: Whitening, gram: Array, robust: bool

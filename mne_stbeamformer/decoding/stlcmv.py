@@ -33,7 +33,8 @@ class _FilterMixin(TrialInputMixin):
     def _recipe(self, trials: Array, settings: FilterSettings) -> Recipe:
         if len(trials) < LEAST_TRIALS:
             raise ValueError(
-                f"A filter needs at least {LEAST_TRIALS} trials; got n_samples={len(trials)}."
+                f"A filter needs at least {LEAST_TRIALS} trials; got "
+                f"n_samples={len(trials)}."
             )
         rank = None if self.info_ is None else rank_limit(self.info_)
         recipe = Recipe(
@@ -164,8 +165,8 @@ class STLCMV(
             return patterns
         if self.info_ is None or self.times_ is None:
             raise TypeError(
-                "An Evoked template is matched by channel name and time, which an array "
-                "lacks. Fit on Epochs, or pass template.data."
+                "An Evoked template is matched by channel name and time, which an "
+                "array lacks. Fit on Epochs, or pass template.data."
             )
         templates = Templates.of(self.template)
         shared = templates.shared_names(self.info_, None)
@@ -196,7 +197,7 @@ class STLCMVClassifier(_FilterMixin, ClassifierMixin, BaseEstimator):
         The classes.
     patterns_ : ndarray, shape (n_patterns, n_channels, n_times)
         With two classes, the second's response minus the first's. With more, each
-        class's response minus the mean of all classes. Interpret these, not the filters.
+        class's response minus the mean of all classes. These can be interpreted.
     filters_ : ndarray, shape (n_patterns, n_channels, n_times)
         The weights, each with gain 1 on its pattern.
     """

@@ -183,7 +183,7 @@ def _warn_of_outliers(people: Mapping[Any, Contribution]) -> None:
     usual = np.median(list(lengths.values()))
     if short := [name for name, length in lengths.items() if length < 0.7 * usual]:
         warn(
-            f"The epochs of subject {listing(short)} are much shorter than the others', "
+            f"The epochs of subject {listing(short)} are much shorter than the rest, "
             "and the template covers only the times that all share. Cut them alike."
         )
     sizes = {
@@ -196,8 +196,8 @@ def _warn_of_outliers(people: Mapping[Any, Contribution]) -> None:
     ]
     if odd and len(kinds) == 1:
         warn(
-            f"The data of subject {listing(odd)} are hundreds of times larger or smaller "
-            "than the others', so people do not count equally. Check their units."
+            f"The data of subject {listing(odd)} are hundreds of times larger or "
+            "smaller than the rest, so people do not count equally. Check their units."
         )
 
 

@@ -51,7 +51,8 @@ def demodulate(
         most power. They are averaged with the polarity of the first, and logged.
     picks : str | list | slice | None
         The channels. By default, all good data channels.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------

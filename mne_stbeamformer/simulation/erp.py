@@ -184,7 +184,7 @@ def _random_dipoles(
 
 @cache
 def _head() -> tuple[mne.Info, Array, Array]:
-    """Return the sensors, the component's map, and the gains of a fixed pool of sites."""
+    """Return the sensors, the component's map, and the gains of a pool of sites."""
     montage = mne.channels.make_standard_montage("biosemi32")
     info = mne.create_info(montage.ch_names, _SFREQ, "eeg").set_montage(montage)
     sphere = mne.make_sphere_model(

@@ -120,7 +120,8 @@ class DynamicBeamformer(Summary):
             Whether to use past samples only. By default, as when the model was fitted.
         return_generator : bool
             For Epochs, yield the estimates one by one.
-        %(verbose)s
+        verbose : bool | str | int | None
+            The log level, as in MNE.
 
         Returns
         -------
@@ -219,7 +220,8 @@ def dynamic_beamformer(
         For Epochs, yield the estimates one by one, to save memory.
     return_model : bool
         Also return the fitted model.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------

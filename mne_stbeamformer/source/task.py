@@ -137,7 +137,8 @@ class TaskSpecificInverse(Summary):
             is predicted from the sensors, and the estimate is fit for decoding.
         return_generator : bool
             For Epochs, yield the estimates one by one.
-        %(verbose)s
+        verbose : bool | str | int | None
+            The log level, as in MNE.
 
         Returns
         -------
@@ -179,7 +180,8 @@ class TaskSpecificInverse(Summary):
             The number of rearranged designs.
         rng : int | numpy.random.Generator | None
             The seed of the rearrangements.
-        %(verbose)s
+        verbose : bool | str | int | None
+            The log level, as in MNE.
 
         Returns
         -------
@@ -356,7 +358,8 @@ def task_specific_inverse(
         For Epochs, yield the estimates one by one, to save memory.
     return_model : bool
         Also return the fitted model.
-    %(verbose)s
+    verbose : bool | str | int | None
+        The log level, as in MNE.
 
     Returns
     -------

@@ -1,5 +1,7 @@
 from .alpha_correlates import RankCorrelation as RankCorrelation
-from .alpha_correlates import lateralization_by_eccentricity as lateralization_by_eccentricity
+from .alpha_correlates import (
+    lateralization_by_eccentricity as lateralization_by_eccentricity,
+)
 from .alpha_correlates import resting_alpha_predictor as resting_alpha_predictor
 from .attention import DirectionDecoding as DirectionDecoding
 from .attention import decode_direction as decode_direction

@@ -29,7 +29,7 @@ class MixedModel(Summary):
         One row per fixed effect: ``term``, ``estimate``, ``std_error``, Satterthwaite's
         ``df``, ``t``, ``pvalue``, and the 95% interval ``ci_low`` to ``ci_high``.
     random_effects : pandas.DataFrame
-        The standard deviation ``std`` of each ``group`` and ``term``, and the residual's.
+        The standard deviation ``std`` of each ``group`` and ``term``, residual last.
     aic : float
         Akaike's criterion, always from a maximum-likelihood fit. Lower is better.
     singular : bool
@@ -77,8 +77,8 @@ def fit_mixed_model(
     formula : str
         In lme4's syntax, for instance
         ``"amplitude ~ frequency + (1 + frequency | subject) + (1 | word)"``. Put a name
-        such as ``reaction-time`` between backticks. A predictor that is text is compared
-        with its first level in alphabetical order, or its first category.
+        such as ``reaction-time`` between backticks. A predictor that is text is
+        compared with its first level in alphabetical order, or its first category.
     reml : bool
         Whether the coefficients come from restricted maximum likelihood.
 
@@ -141,8 +141,8 @@ def fit_mixed_model(
     if model.singular:
         warn(
             "The fit is singular: a random effect has no variance, or a correlation of "
-            "±1. Consider a model without it. Amplitudes are centred within each person, "
-            "so (0 + x | subject) suits them better than an intercept per person."
+            "±1. Consider a model without it. Amplitudes are centred within each "
+            "person, so (0 + x | subject) suits them better than a random intercept."
         )
     return model
 

@@ -80,8 +80,8 @@ def render(study: Study) -> mne.Report:
     if study.measurement.is_group:
         note = (
             "Noise is the standard error of one trial, and SME that of the person's "
-            "effect, where 1 is the template. Flags explain weak results; leaving people "
-            "out because of their effect would bias the test."
+            "effect, where 1 is the template. Flags explain weak results; leaving "
+            "people out because of their effect would bias the test."
         )
         report.add_html(_table(study.people()) + _paragraph(note), "People")
     with plt.ioff():
@@ -100,11 +100,8 @@ def render(study: Study) -> mne.Report:
 def _result(study: Study) -> str:
     measurement = study.measurement
     shape = measurement.analysis.shape
-    lines = [f"{len(study.table)} trials were measured."]
-    if measurement.is_group:
-        lines[0] = (
-            f"{len(study.table)} trials of {len(measurement.results)} people were measured."
-        )
+    whose = f" of {len(measurement.results)} people" if measurement.is_group else ""
+    lines = [f"{len(study.table)} trials{whose} were measured."]
     if failures := measurement.runner.failures:
         lines.append(
             f"Left out: {', '.join(map(str, failures))}. See the table of people."
@@ -117,13 +114,13 @@ def _result(study: Study) -> str:
         )
     if any(result.n_seen for result in measurement.results.values()):
         lines.append(
-            "Warning: the template has seen the labels of these trials. Their conditions "
-            "will differ even without an effect, so no test is given."
+            "Warning: the template has seen the labels of these trials. Their "
+            "conditions will differ even without an effect, so no test is given."
         )
     elif measurement.analysis.learns_template or measurement.analysis.max_shift:
         lines.append(
-            "The template was fitted to this contrast, so a t-test of the same contrast "
-            "on these amplitudes would reject too often. Report the permutation test."
+            "The template was fitted to this contrast, so a t-test of the same "
+            "contrast would reject too often. Report the permutation test."
         )
     return "".join(map(_paragraph, lines))
 
@@ -150,19 +147,19 @@ def _figures(study: Study, component: str) -> list[tuple[str, Figure, str]]:
         (
             "Filter",
             plot_shapes([("Weights", first.weights[component], template, True)]),
-            f"Weights also cancel noise, so they do not show the component's place.{whose}",
+            f"Weights also cancel noise, so they do not locate the component.{whose}",
         ),
         (
             "Amplitudes by condition",
             amplitudes.plot_amplitudes(study.table, column, show=False),
-            "One point per trial, with median and quartiles. 0 is a person's mean trial.",
+            "One point per trial, with quartiles. 0 is a person's mean trial.",
         ),
         (
             "Trials sorted by amplitude",
             amplitudes.plot_sorted_trials(
                 epochs, first.table[column], peak.channel, show=False
             ),
-            f"At the template's peak channel, smoothed over neighbouring trials.{whose}",
+            f"At the template's peak channel, smoothed over trials.{whose}",
         ),
         (
             "Comparison with the window mean",
@@ -194,8 +191,8 @@ def _quality(study: Study) -> str:
     peak = next(iter(next(iter(study.measurement.results.values())).peaks.values()))
     note = (
         "The effect and its standardised measurement error (SME) are in templates for "
-        f"the amplitude, and in {si_unit(peak.window_kind)} for the window mean. The other "
-        "columns have no unit, and are means over people."
+        f"the amplitude, and in {si_unit(peak.window_kind)} for the window mean. The "
+        "other columns have no unit, and are means over people."
     )
     if "reliability" in quality:
         note += (

@@ -31,6 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     arguments = _parser().parse_args(argv)
     with warnings.catch_warnings():
+        # What the libraries beneath us will change is no concern of this user's.
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
         warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         try:
             return _run(arguments)
@@ -149,8 +152,8 @@ def _analyse(arguments: argparse.Namespace, out: Path, cache: Path) -> bool:
     """Write the table and the report, and say whether everyone was measured."""
     from ._containers.tables import write_csv
     from ._runtime.files import atomic_write
+    from .erp._analysis import Analysis
     from .erp._group import measure
-    from .erp._person import Analysis
     from .stats._study import Study
     from .viz.report import render
 
@@ -169,6 +172,8 @@ def _analyse(arguments: argparse.Namespace, out: Path, cache: Path) -> bool:
     for test in study.tests.values():
         name = measurement.analysis.shape.name
         print(f"{name}: effect {test.effect:.2f} templates, p = {test.pvalue:.3g}")
+    if any(result.n_seen for result in measurement.results.values()):
+        print("No test was run, because the template has seen these labels.")
     return not measurement.runner.failures
 
 

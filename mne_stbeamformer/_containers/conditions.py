@@ -70,6 +70,8 @@ def _members(numbered: mne.BaseEpochs, side: Any, least: int, counts: str) -> Ar
         with mne.use_log_level("error"):
             positions = numbered[side].events[:, 0]
     except (KeyError, IndexError, ValueError, TypeError) as error:
+        if numbered.metadata is not None:
+            counts += f" The metadata have {listing(numbered.metadata.columns, 20)}."
         raise ValueError(
             f"{side!r} is neither a condition, a metadata query nor an index of these "
             f"epochs. {counts}"

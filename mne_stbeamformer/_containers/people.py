@@ -110,6 +110,10 @@ def _read(path: Path) -> mne.BaseEpochs:
         raise
     # The readers fail in many ways on a damaged file.
     except Exception as error:
+        if "-ave.fif" in path.name:
+            raise ValueError(
+                f"'{path}' holds averages, not epochs. Give it as the template."
+            ) from error
         if _is_continuous(path):
             raise ValueError(
                 f"'{path}' holds a continuous recording, not epochs. Cut it with "

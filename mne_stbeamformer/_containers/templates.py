@@ -42,6 +42,9 @@ class Templates:
                 raise ValueError(
                     "A dict of templates needs one or more distinct names."
                 )
+            # Names become channel names, which MNE's own HTML reprs do not escape.
+            if any('"' in name for name in measured):
+                raise ValueError("A template's name cannot hold a double quote.")
         else:
             measured = {} if template is None else {DEFAULT_NAME: template}
         if not isinstance(nulls, Mapping):

@@ -16,7 +16,8 @@ from .._containers.sensors import Sensors, unwrap
 from .._containers.tables import with_column
 from .._runtime.files import PathLike
 from .._runtime.messages import collect_warnings, progress, warn
-from ._person import Analysis, Person, PersonResult, Shuffles
+from ._analysis import Analysis, Shuffles
+from ._person import Person, PersonResult
 from ._pooling import Contribution, Pool
 
 

@@ -7,8 +7,8 @@ import mne
 import pandas as pd
 
 from .._runtime.files import PathLike
+from ._analysis import Analysis
 from ._group import measure
-from ._person import Analysis
 
 __all__ = ["compute_amplitudes"]
 

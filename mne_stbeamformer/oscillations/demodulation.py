@@ -84,7 +84,9 @@ def demodulate(
         result = slow_like(sensors, values, 0, stride, sfreq / size)
         good = _keep_within_runs(starts, size, stride, inst, result)
     else:
-        starts = np.arange(0, n_times - size + 1, stride)
+        # FIF files keep the times only if they are whole steps from zero.
+        first = -(round(sensors.times[0] * sfreq) + size // 2) % stride
+        starts = np.arange(min(first, n_times - size), n_times - size + 1, stride)
         good = np.ones(len(starts), bool)
 
     weights = demodulation.carrier(size, freq / sfreq)
@@ -93,7 +95,7 @@ def demodulate(
         amplitudes, _reference_signal(amplitudes, good, sensors, reference)
     )
     if kind != "Raw":
-        return slow_like(sensors, values, size // 2, stride, sfreq / size)
+        return slow_like(sensors, values, starts[0] + size // 2, stride, sfreq / size)
     result[:, :] = values[0]
     return result
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from .._containers.templates import Templates
 from ..core.typing import Seed
+from ..erp._analysis import Analysis
 from ..erp._group import Measurement, Runner
-from ..erp._person import Analysis, PersonResult, column_name
+from ..erp._person import PersonResult, column_name
 from ..erp.alignment import ShiftProfile
 from .components import TemplateFit
 from .permutation import PermutationTest, run_test

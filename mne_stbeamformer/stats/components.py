@@ -16,7 +16,8 @@ from .._runtime.messages import collect_warnings
 from .._runtime.summaries import Summary
 from ..core.alignment import shifted
 from ..core.residuals import project
-from ..erp._person import Analysis, Person
+from ..erp._analysis import Analysis
+from ..erp._person import Person
 from ..erp.alignment import ShiftProfile
 from ..erp.beamformer import STBeamformer
 

@@ -14,8 +14,9 @@ from ..core.alignment import effect_t
 from ..core.null_distribution import null_pvalues
 from ..core.subspace import blocks as batches
 from ..core.typing import Array, Seed
+from ..erp._analysis import Analysis, Shuffles
 from ..erp._group import Runner, borrow_templates
-from ..erp._person import Analysis, Person, Shuffles
+from ..erp._person import Person
 
 __all__ = ["PermutationTest", "permutation_test"]
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from .._containers.channels import si_unit
 from .._containers.people import load_person
 from ..core.typing import Seed
+from ..erp._analysis import Analysis
 from ..erp._group import measure
-from ..erp._person import Analysis
 from ..stats._study import Study
 from ..stats.quality import measurement_quality
 from . import amplitudes

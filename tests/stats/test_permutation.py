@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import kstest, ttest_ind
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.erp._person import Analysis, Labels, Shuffles
+from mne_stbeamformer.erp._analysis import Analysis, Labels, Shuffles
 from mne_stbeamformer.stats import permutation, permutation_test
 
 

@@ -1,16 +1,21 @@
 """Rows of scalp maps, one row for each sensor type."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.image import AxesImage
 
-from .._containers.channels import channel_types
+from .._containers.channels import channel_types, placeholder
+from .._containers.sites import located_info
 from ..core.typing import Array
 from ._style import COLORS, DIVERGING, literal
 
+# No sensor lies this many metres from the centre of a head.
+_LARGEST_RADIUS = 0.25
 _UNITS = {
     "mag": (1e15, "fT"),
     "grad": (1e13, "fT/cm"),
@@ -52,23 +57,46 @@ def draw_maps(
             for ax, one in zip(row, values, strict=True):
                 _draw_bars(ax, one, picked.ch_names, text)
             continue
-        limit = np.abs(values).max() or 1.0
         # MNE shows pairs of planar gradiometers by their root mean square.
         signed = is_field and kind != "grad"
-        for ax, one in zip(row, values, strict=True):
-            image, _ = mne.viz.plot_topomap(
-                one,
-                picked,
-                axes=ax,
-                cmap=DIVERGING if signed else "Reds",
-                vlim=(-limit if signed else 0, limit),
-                contours=6 if is_field else 0,
-                image_interp="cubic" if is_field else "nearest",
-                show=False,
-            )
+        image = draw_heads(
+            list(row),
+            values,
+            picked,
+            signed=signed,
+            cmap=DIVERGING if signed else "Reds",
+            contours=6 if is_field else 0,
+            image_interp="cubic" if is_field else "nearest",
+        )
         panel.colorbar(image, ax=row, label=text, shrink=0.8, panchor=False)
     for ax, title in zip(grid[0], titles, strict=True):
         ax.set_title(title, fontsize="medium")
+
+
+def draw_heads(
+    axes: list[Axes], maps: Array, info: mne.Info, *, signed: bool = True, **style: Any
+) -> AxesImage:
+    """Draw maps of one sensor type on one scale; return an image for the colour bar."""
+    limit = np.abs(maps).max() or 1.0
+    # Old files give positions in millimetres, beside which MNE's head would be a dot.
+    radius = np.median([np.linalg.norm(channel["loc"][:3]) for channel in info["chs"]])
+    if channel_types(info)[0] not in ("eeg", "csd", "mag", "grad"):
+        # MNE lays out no other type, though their positions serve as well.
+        info = located_info(info, info.ch_names, "eeg", info["sfreq"])
+    evoked = placeholder(info, maps.T)
+    evoked.plot_topomap(
+        evoked.times,
+        ch_type=channel_types(info)[0],
+        sphere=radius if radius > _LARGEST_RADIUS else None,
+        scalings=1,
+        vlim=(-limit if signed else 0, limit),
+        time_format="",
+        colorbar=False,
+        axes=axes,
+        show=False,
+        **style,
+    )
+    return axes[0].images[0]
 
 
 def _has_layout(info: mne.Info, kind: str) -> bool:

@@ -13,11 +13,12 @@ from mne.time_frequency import EpochsTFR
 from sklearn.metrics import ConfusionMatrixDisplay
 
 from .._containers import sites
-from .._containers.channels import channel_types, indices, pick_names, placeholder
+from .._containers.channels import channel_types, indices, pick_names
 from .._containers.conditions import per_epoch
 from .._containers.tfr import check_power, power_of
 from ..core.circular import check_angles, check_pair, wrap
 from ..core.typing import Array
+from ._scalp import draw_heads
 from ._style import COLORS, DIVERGING, finish, get_axes, literal
 
 __all__ = ["plot_angle_errors", "plot_decoded_angle", "plot_direction_topomaps"]
@@ -191,8 +192,8 @@ def plot_direction_topomaps(
         for p in [*places, 0j]
     ]
     titles = [f"{s * 360 / n_directions:.4g}°" for s in present]
-    change = _draw_maps(maps - mean, info, titles, axes[:-1])
-    level = _draw_maps(
+    change = _draw_signed(maps - mean, info, titles, axes[:-1])
+    level = _draw_signed(
         (mean - np.median(mean))[None], info, ["Mean"], axes[-1:], "PuOr_r"
     )
     for image, bottom, label in [
@@ -222,7 +223,7 @@ def plot_maps(
         raise ValueError(
             f"ax must hold {len(maps)} axes, one per map; got {len(axes)}."
         )
-    image = _draw_maps(maps, info, titles, axes)
+    image = _draw_signed(maps, info, titles, axes)
     axes[0].figure.colorbar(image, ax=axes, shrink=0.8, label="Change in the feature")
     return finish(axes[0].figure, show)
 
@@ -274,14 +275,14 @@ def _sectors(angles: Array, count: int, name: str) -> Array:
     return np.floor(angles * count / (2 * np.pi) + 0.5).astype(int) % count
 
 
-def _draw_maps(
+def _draw_signed(
     maps: Array,
     info: mne.Info,
     titles: Sequence[str],
     axes: list[Axes],
     cmap: str = DIVERGING,
 ) -> Any:
-    """Draw signed maps on one colour scale, and return an image for the colour bar."""
+    """Draw titled maps that keep their sign, even on planar gradiometers."""
     sites.check_one_type(info, info.ch_names)
     loc = sites.locations(info, info.ch_names, "Call set_montage()")
     if channel_types(info)[0] == "grad":
@@ -289,18 +290,7 @@ def _draw_maps(
         groups = sites.shared_sites(loc[:, :3])
         maps = np.column_stack([maps[:, group].mean(axis=1) for group in groups])
         info = sites.gradient_info(info, [info.ch_names[g[0]] for g in groups])
-    limit = np.abs(maps).max() or 1.0
-    placeholder(info, maps.T).plot_topomap(
-        np.arange(len(maps)) / info["sfreq"],
-        ch_type=channel_types(info)[0],
-        scalings=1,
-        vlim=(-limit, limit),
-        cmap=cmap,
-        contours=0,
-        colorbar=False,
-        axes=axes,
-        show=False,
-    )
+    image = draw_heads(axes, maps, info, cmap=cmap, contours=0)
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(literal(title), pad=0)
-    return axes[0].images[0]
+    return image

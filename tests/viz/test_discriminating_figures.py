@@ -69,9 +69,10 @@ def test_ensemble_draws_a_map_for_each_window_and_sensor_type():
     assert sum(bool(ax.images) for ax in ensemble.plot(info).axes) == 4
 
 
-@pytest.mark.parametrize("per_metre", [1, 100, 1000])
-def test_the_head_fits_the_sensors_whatever_their_unit(per_metre):
+@pytest.mark.parametrize(("per_metre", "kind"), [(1, "ecog"), (1000, "eeg")])
+def test_the_head_fits_the_sensors_whatever_their_unit(per_metre, kind):
     epochs, _ = simulate()
+    epochs.set_channel_types(dict.fromkeys(epochs.ch_names, kind))
     for channel in epochs.info["chs"]:
         channel["loc"][:3] *= per_metre
     figure = stb.make_discriminator(epochs, CONTRAST, **WINDOW).plot(show=False)

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._containers.channels import pick_names, projected_info, require_names
 from .._containers.sensors import check_kind, unwrap
-from .._containers.times import check_rate, same_rate
+from .._containers.times import check_rate, same_rate, time_window
 from ..core.typing import Array
 from ._spectra import log_power, make_band
 from .planar import make_planar
@@ -100,6 +100,8 @@ class BandPower(TransformerMixin, BaseEstimator):
         band = make_band(
             sfreq, self.fmin, self.fmax, self.window, self.step, self.taper
         )
+        if pieces:
+            time_window(pieces[0].times, sfreq, self.tmin, self.tmax)
         names: list[str] = []
         operator = info = None
         if pieces and self.planar:

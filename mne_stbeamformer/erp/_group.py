@@ -1,11 +1,12 @@
 """Run an analysis on each person of a group, so that a failure loses no other."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 from joblib import Memory, Parallel, delayed
 
@@ -14,8 +15,10 @@ from .._containers.channels import si_unit
 from .._containers.people import identity, load_person, named_people
 from .._containers.sensors import Sensors, unwrap
 from .._containers.tables import with_column
+from .._containers.templates import resampled
 from .._runtime.files import PathLike
 from .._runtime.messages import collect_warnings, progress, warn
+from ..core.leaks import is_own_contrast
 from ._analysis import Analysis, Shuffles
 from ._person import Person, PersonResult
 from ._pooling import Contribution, Pool
@@ -134,6 +137,31 @@ def borrow_templates(
     return usable, (pool.templates(without=index) for index in range(len(usable)))
 
 
+GRAND_AVERAGE = (
+    "The template has seen the labels of these people: it is the grand average of their "
+    "own contrast. Leave it out, and each person gets the template of the others."
+)
+
+
+def is_grand_average(analysis: Analysis, waves: list[Sensors | None]) -> bool:
+    """Say whether a handmade template is the mean of these people's waves."""
+    known = [wave for wave in waves if wave is not None]
+    if len(known) < 2 or analysis.templates.fingerprints:
+        return False
+    first = known[0]
+    names = [n for n in first.names if all(n in wave.names for wave in known)]
+    if not names:
+        return False
+    people, templates = (
+        np.concatenate([resampled(s, names, first.times, first.sfreq) for s in group])
+        for group in (known, analysis.templates.sensors)
+    )
+    types = first.types[np.isin(first.names, names)]
+    # With their negatives as a second class, people's mean becomes a contrast.
+    classes = np.repeat([1, -1], len(people))
+    return is_own_contrast(templates, np.concatenate([people, -people]), classes, types)
+
+
 @dataclass(frozen=True)
 class Measurement:
     """Every person's result. For data that are no group, the only name is None."""
@@ -188,6 +216,9 @@ def measure(
     results = runner.run(_measure, people, arguments, "Measuring")
     runner.require(results)
     runner.announce()
+    if is_grand_average(analysis, [result.wave for result in results.values()]):
+        warn(GRAND_AVERAGE)
+        results = {k: replace(r, n_seen=len(r.table)) for k, r in results.items()}
     kinds = {
         tuple(p.kind for p in result.peaks.values()) for result in results.values()
     }

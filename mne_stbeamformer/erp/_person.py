@@ -1,6 +1,6 @@
 """Cross-fitted amplitudes of one person, under the true labels or shuffled ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -32,6 +32,7 @@ from ..core.crossfit import (
 )
 from ..core.folds import splits
 from ..core.leaks import count_repeats
+from ..core.template import difference_waves
 from ..core.trial_error import standard_errors, trial_energy
 from ..core.typing import Array
 from ._analysis import Analysis, Labels
@@ -59,6 +60,7 @@ class PersonResult:
     peaks: dict[str, Peak]
     rank: int
     n_seen: int
+    wave: Sensors | None
 
 
 class Person:
@@ -168,7 +170,18 @@ class Person:
             peaks,
             self.rank,
             self.n_seen,
+            self.difference_wave(),
         )
+
+    def difference_wave(self) -> Sensors | None:
+        """Return the contrast's wave, if a template given to a group might hold it."""
+        sides, codes = self.labels.sides, self.epochs.events[:, 2]
+        if not sides.any() and len(np.unique(codes)) == 2:
+            sides = np.where(codes == codes.max(), 1, -1)
+        if self.analysis.learns_template or not sides.any():
+            return None
+        wave = difference_waves(self.sensors.data, sides[None])
+        return replace(self.sensors, data=wave, inst=None)
 
     def _window_mean(self, templates: list[Array]) -> Array:
         """Average the user's window; what they left open, each fold's template sets."""

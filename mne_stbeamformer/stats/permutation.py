@@ -15,7 +15,7 @@ from ..core.null_distribution import null_pvalues
 from ..core.subspace import blocks as batches
 from ..core.typing import Array, Seed
 from ..erp._analysis import Analysis, Shuffles
-from ..erp._group import Runner, borrow_templates
+from ..erp._group import GRAND_AVERAGE, Runner, borrow_templates, is_grand_average
 from ..erp._person import Person
 
 __all__ = ["PermutationTest", "permutation_test"]
@@ -191,8 +191,11 @@ def _group(
 ) -> list[Outcome]:
     # Whoever fails must be out before any template is pooled, in every batch alike.
     check = ((analysis, Shuffles(1, (entropy,), blocks)) for _ in people)
-    sizes = runner.run(_check, people, check, "Checking")
-    runner.require(sizes)
+    checked = runner.run(_check, people, check, "Checking")
+    runner.require(checked)
+    if is_grand_average(analysis, [wave for _, wave in checked.values()]):
+        raise ValueError(GRAND_AVERAGE)
+    sizes = {name: size for name, (size, _) in checked.items()}
     people = {name: people[name] for name in sizes}
     parts: dict[Any, list[Outcome]] = {name: [] for name in people}
     for batch in progress(
@@ -219,10 +222,12 @@ def _batches(count: int, n_values: int, analysis: Analysis) -> list[slice]:
     return batches(count, n_values, _BATCH_VALUES)
 
 
-def _check(epochs: mne.BaseEpochs, analysis: Analysis, shuffles: Shuffles) -> int:
+def _check(
+    epochs: mne.BaseEpochs, analysis: Analysis, shuffles: Shuffles
+) -> tuple[int, Sensors | None]:
     person = _checked_person(epochs, analysis, None)
     shuffles.orders(epochs, person.labels)
-    return person.sensors.data[0].size
+    return person.sensors.data[0].size, person.difference_wave()
 
 
 def _score(

@@ -24,6 +24,7 @@ def real_n400():
         {"cov": "structured"},
         {},
         {"center": "condition"},
+        {"picks": ["Pz"]},
     ):
         table = stb.compute_amplitudes(epochs, contrast=PRIMING, **N400, **settings)
         quality = stb.stats.measurement_quality(table)

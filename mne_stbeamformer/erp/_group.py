@@ -138,8 +138,8 @@ def borrow_templates(
 
 
 GRAND_AVERAGE = (
-    "The template has seen the labels of these people: it is the grand average of their "
-    "own contrast. Leave it out, and each person gets the template of the others."
+    "The template has seen the labels of these people: it is the grand average of "
+    "their own contrast. Leave it out, and each person gets the others' template."
 )
 
 

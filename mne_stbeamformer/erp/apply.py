@@ -157,12 +157,12 @@ def _check_projectors(info: mne.Info, filters: STBeamformer) -> None:
 def _check_reference(sensors: Sensors, filters: STBeamformer) -> None:
     """Look for an average reference, or one on a channel that the filter uses."""
     eeg = np.flatnonzero(sensors.types == "eeg")
-    if isinstance(sensors.inst, mne.Evoked) or not sensors.info["custom_ref_applied"]:
+    if not sensors.info["custom_ref_applied"]:
         return
     weights = np.abs(filters.weight_data[:, eeg]).max(axis=(0, 2), initial=0)
     is_used = weights > 1e-6 * weights.max(initial=0)
     flat = eeg[is_used & ~sensors.data[:8, eeg].any(axis=(0, 2))]
-    reference = eeg if sums_to_zero(sensors) else flat[:1]
+    reference = eeg if sums_to_zero(sensors) else flat if len(flat) == 1 else []
     if len(reference):
         templates = filters.template_data.copy()
         templates[:, eeg] -= templates[:, reference].mean(axis=1, keepdims=True)

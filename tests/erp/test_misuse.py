@@ -63,8 +63,9 @@ def test_codes_and_condition_averages_are_no_contrast(person):
 
 def test_another_reference_or_type_than_the_filters(person):
     filters = stb.make_st_lcmv(person.epochs, person.template)
-    gain = stb.apply_st_lcmv(person.template.copy().set_eeg_reference(["Cz"]), filters)
-    with pytest.warns(RuntimeWarning, match=f"reference.*gives {gain.data.item():.2f}"):
+    changed = person.template.copy().set_eeg_reference(["Cz"])
+    gain = np.vdot(filters.weights.data, changed.data)
+    with pytest.warns(RuntimeWarning, match=f"reference.*gives {gain:.2f}"):
         stb.apply_st_lcmv(person.epochs.copy().set_eeg_reference(["Cz"]), filters)
     density = mne.preprocessing.compute_current_source_density(person.epochs)
     with pytest.raises(ValueError, match="as eeg, and these data as csd"):
@@ -117,3 +118,15 @@ def test_a_users_columns_are_not_taken_for_ours(person):
     assert list(table["side_metadata"][:2]) == [1, -1]
     with pytest.raises(ValueError, match="contrast must be two of"):
         stb.stats.measurement_quality(table)
+
+
+def test_a_handmade_grand_average_of_the_same_people_is_recognised(person, others):
+    people = [person.epochs, *others]
+    waves = [
+        mne.combine_evoked([p[c].average() for c in CONTRAST], [1, -1]) for p in people
+    ]
+    template = mne.grand_average(waves)
+    with pytest.warns(RuntimeWarning, match="grand average of their own"):
+        stb.compute_amplitudes(people, template)
+    with pytest.raises(ValueError, match="grand average of their own"):
+        stb.stats.permutation_test(people, template, contrast=CONTRAST)

@@ -40,12 +40,16 @@ def dense(epochs, template):
 def fitting(shape, with_dense=False):
     epochs, template = recording(*shape)
     features = epochs.get_data(copy=False).reshape(len(epochs), -1)
-    repeats = 7 if features.nbytes < 2e8 else 2
+    repeats = 9 if features.nbytes < 2e8 else 3
     peer = best_time(lambda: dense(epochs, template)) if with_dense else np.nan
     for cov in ("oas", "structured", "auto"):
         fit = partial(stb.make_st_lcmv, epochs, template, cov=cov)
-        gram = best_time(lambda: features @ features.T, repeats)
-        seconds = best_time(fit, repeats)
+        # Taking turns exposes both to the same changes in the machine's speed.
+        turns = [
+            (best_time(lambda: features @ features.T, 1), best_time(fit, 1))
+            for _ in range(repeats)
+        ]
+        gram, seconds = np.min(turns, axis=0)
         yield {
             "size": " × ".join(map(str, shape)),
             "cov": cov,

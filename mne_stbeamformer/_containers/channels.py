@@ -19,6 +19,8 @@ def pick_names(info: mne.Info, picks: Any = None) -> list[str]:
         names = [
             n for n, t in zip(info.ch_names, types, strict=True) if t in DATA_TYPES
         ]
+    elif isinstance(picks, str) and picks == "all":
+        names = info.ch_names
     else:
         try:
             names = placeholder(info).pick(picks).ch_names
@@ -133,7 +135,10 @@ def projector(info: mne.Info, names: Sequence[str]) -> Array:
 
 def projected_info(info: mne.Info, names: Sequence[str]) -> mne.Info:
     """Return the info of the named channels, with all projectors marked as applied."""
-    picked = mne.pick_info(info, indices(info, names), verbose="error")
+    if list(names) == info.ch_names:
+        picked = info.copy()
+    else:
+        picked = mne.pick_info(info, indices(info, names), verbose="error")
     for proj in picked["projs"]:
         proj["active"] = True
     return picked

@@ -37,8 +37,7 @@ class Background:
     @classmethod
     def fit(cls, residuals: Residuals, layout: Layout) -> "Background":
         """Fit twice, the second time without strong components and outlying trials."""
-        pilot = residuals.pilot()
-        space = layout.subspace(pilot)
+        space, pilot = layout.subspace(residuals), residuals.pilot()
         energy = np.einsum("nct,nct->nc", pilot, pilot) @ space.scale**-2
         if energy.max() > 10 * np.median(energy):
             # Artefacts this large would own the first axes, and shift the mean.

@@ -65,13 +65,9 @@ def oas_spatial_precision(space: Subspace, n_samples: int) -> Array:
 
 def fit_oas(residuals: Residuals, layout: Layout) -> Covariance:
     """Return the paper's covariance: oracle approximating shrinkage."""
-    pilot = residuals.pilot()
-    space = layout.subspace(pilot)
+    space = layout.subspace(residuals)
     whitening = _reduction(space, residuals.n_times)
-    total = np.einsum("nct,nct->c", pilot, pilot) @ space.scale**-2 / pilot[:, 0].size
-    del pilot
-    is_whole = np.isclose(space.variance.sum(), total, rtol=1e-12)
-    if is_whole and len(residuals) <= whitening.variance.size:
+    if space.is_whole and len(residuals) <= whitening.variance.size:
         # A rotation that drops nothing leaves the Gram matrix as it is.
         gram = scaled_gram(residuals, space.scale)
         scatter: Scatter = TrialScatter(residuals, whitening, gram, robust=False)
@@ -83,16 +79,15 @@ def fit_oas(residuals: Residuals, layout: Layout) -> Covariance:
 
 def fit_structured(residuals: Residuals, layout: Layout) -> Covariance:
     """Whiten along spatial and temporal axes, and shrink what is left by OAS."""
-    pilot = residuals.pilot()
-    axes = fit_axes(pilot, layout.subspace(pilot))[0]
-    del pilot
+    space = layout.subspace(residuals)
+    axes = fit_axes(residuals.pilot(), space)[0]
     whitening = replace(axes, variance=axes.variance + 0.1 * axes.variance.mean())
     return _shrunk_by_oas(make_scatter(residuals, whitening), axes.variance.size)
 
 
 def fit_estimator(residuals: Residuals, layout: Layout, estimator: Any) -> Covariance:
     """Return the covariance that a scikit-learn estimator finds."""
-    whitening = _reduction(layout.subspace(residuals.pilot()), residuals.n_times)
+    whitening = _reduction(layout.subspace(residuals), residuals.n_times)
     rank, n_channels = whitening.spatial.shape
     if rank == n_channels:
         # Some estimators, such as the graphical lasso, care which axes they get.

@@ -1,6 +1,6 @@
 """The spatio-temporal LCMV filter (van Vliet et al., 2016, eq. 7 and 10)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,10 @@ class Recipe:
     def is_tunable(self) -> bool:
         """Whether labels can choose among settings of the covariance."""
         return (self.method, self.cov) == ("full", "auto")
+
+    def within(self, space: Subspace) -> "Recipe":
+        """Return the recipe for data whose subspace has been found already."""
+        return replace(self, layout=replace(self.layout, known=space))
 
     def covariance(self, residuals: Residuals) -> Covariance:
         """Return the covariance of the residuals, without tuning."""
@@ -87,7 +91,7 @@ class Chained:
         self._spatial = Recipe(cov=cov, layout=recipe.layout).covariance(
             Residuals.of(samples[..., None])
         )
-        self._scale = recipe.layout.subspace(residuals.pilot()).scale[:, None]
+        self._scale = recipe.layout.subspace(residuals).scale[:, None]
 
     def solve(self, templates: Array) -> Array:
         """Return for each template the product of its spatial and temporal filter."""

@@ -63,13 +63,14 @@ class Residuals:
         means = self.means if len(self.means) == 1 else self.means[self.codes[rows]]
         return self.trials[rows] - means
 
-    def pilot(self) -> Array:
+    def pilot(self, n_values: int = _PILOT_VALUES) -> Array:
         """Return a hundred residuals or more, from all over the recording."""
-        wanted = np.clip(
-            _PILOT_VALUES // self.trials[0].size, _PILOT_LEAST, _PILOT_MOST
-        )
+        wanted = np.clip(n_values // self.trials[0].size, _PILOT_LEAST, _PILOT_MOST)
         count = min(len(self), max(wanted, 4 * len(self.means[0]) // self.n_times))
-        return self[np.linspace(0, len(self) - 1, count).round().astype(int)]
+        rows = np.linspace(0, len(self) - 1, count).round().astype(int)
+        pilot = self.trials[rows]
+        pilot -= self.means if len(self.means) == 1 else self.means[self.codes[rows]]
+        return pilot
 
     @property
     def n_times(self) -> int:

@@ -17,11 +17,13 @@ class Subspace:
 
     ``scale`` has one value per channel. ``basis`` (channels, rank) holds the principal
     axes of the scaled channels, and ``variance`` their variances, largest first.
+    ``is_whole`` says that what was left out is no more than rounding.
     """
 
     scale: Array
     basis: Array
     variance: Array
+    is_whole: bool = False
 
     @property
     def rank(self) -> int:
@@ -72,7 +74,9 @@ def find_subspace(
             "The data do not vary: every channel is flat, or all trials are the same. "
             "Pick channels and times that hold a signal."
         )
-    return Subspace(scale, basis[:, :max_rank], variance[:max_rank])
+    kept = variance[:max_rank]
+    is_whole = np.isclose(kept.sum(), np.diag(covariance) @ scale**-2, rtol=1e-12)
+    return Subspace(scale, basis[:, :max_rank], kept, bool(is_whole))
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:

@@ -4,19 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .residuals import Residuals
 from .subspace import Subspace, find_subspace, principal_axes, spatial_covariance
 from .typing import Array
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What is known of the channels: their types, and a limit on their rank."""
+    """What is known of the channels: types, a limit on their rank, or the subspace."""
 
     types: Array | None = None
     max_rank: int | None = None
+    known: Subspace | None = None
 
-    def subspace(self, residuals: Array) -> Subspace:
-        """Return the spatial subspace of centred trials."""
+    def subspace(self, centred: Residuals) -> Subspace:
+        """Return the spatial subspace of the trials."""
+        if self.known is not None:
+            return self.known
+        residuals = centred.pilot(2**19)
         covariance = spatial_covariance(residuals)
         found = find_subspace(covariance, self.types, self.max_rank)
         n_channels = len(covariance)

@@ -121,7 +121,7 @@ class STLCMV(
         else:
             patterns = self._given(trials)
             groups = [patterns]
-        space = recipe.layout.subspace(Residuals.of(trials).pilot())
+        space = recipe.layout.subspace(Residuals.of(trials))
         for group in groups:
             if fault := unusable_template(group, space):
                 raise ValueError(

@@ -90,7 +90,7 @@ class Person:
         recipe = analysis.filter.recipe(sensors)
         # A borrowed template may have a tail that reaches past this person's epochs.
         shapes = templates.on(sensors, must_fit=borrowed is None)
-        self.rank = check_templates(shapes, templates.names, sensors, recipe)
+        self.rank = check_templates(shapes, templates.names, sensors, recipe).rank
         seen = templates.fingerprints
         if len(shapes) and borrowed is None:
             seen = seen or provenance.of_handmade(sensors, shapes, self.labels.sides)

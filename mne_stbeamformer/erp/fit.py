@@ -15,6 +15,7 @@ from .._runtime.memory import check_memory
 from .._runtime.messages import check_option, listing, logger
 from ..core.lcmv import COVARIANCES, Recipe, unusable_template
 from ..core.residuals import Residuals
+from ..core.subspace import Subspace
 from ..core.typing import Array
 from ..core.whitening import Layout
 from .beamformer import STBeamformer
@@ -137,11 +138,11 @@ def make_st_lcmv(
     labels = settings.labels(sensors.inst)
     recipe = settings.recipe(sensors)
     shapes = templates.on(sensors)
-    found_rank = check_templates(shapes, templates.names, sensors, recipe)
+    space = check_templates(shapes, templates.names, sensors, recipe, labels)
     seen = templates.fingerprints or provenance.of_handmade(sensors, shapes)
     # A template that knows these labels would flatter some settings in inner folds.
     is_independent = labels is not None and not provenance.count_seen(sensors, seen)
-    weights = recipe.weights(
+    weights = recipe.within(space).weights(
         sensors.data, shapes, labels, (lambda _: shapes) if is_independent else None
     )
     if labels is not None and len(np.unique(labels)) > 1:
@@ -154,7 +155,7 @@ def make_st_lcmv(
         weights[:n],
         shapes[:n],
         templates.names[n:],
-        settings.describe(len(sensors.data), found_rank),
+        settings.describe(len(sensors.data), space.rank),
         seen,
     )
     logger.info(f"Fitted {filters!r}")
@@ -185,12 +186,16 @@ def check_fit_memory(recipe: Recipe, shape: tuple[int, ...], tuned: bool) -> Non
 
 
 def check_templates(
-    shapes: Array, names: list[str], sensors: Sensors, recipe: Recipe
-) -> int:
-    """Raise if no filter can pass one of the templates; return the data's rank."""
-    space = recipe.layout.subspace(Residuals.of(sensors.data).pilot())
+    shapes: Array,
+    names: list[str],
+    sensors: Sensors,
+    recipe: Recipe,
+    labels: Array | None = None,
+) -> Subspace:
+    """Raise if no filter can pass one of the templates; return the data's subspace."""
+    space = recipe.layout.subspace(Residuals.of(sensors.data, labels))
     if (fault := unusable_template(shapes, space)) is None:
-        return space.rank
+        return space
     index, cause = fault
     reasons = {
         "zero": f"is zero on the channels in use, from {span(sensors.times)}. Check "

@@ -128,7 +128,7 @@ def test_inputs_stay_unchanged_even_if_the_result_is_changed(case):
         if isinstance(part, ON_SENSORS):
             part.info["bads"] = part.ch_names[:1]
             if not isinstance(part, BaseTFR):
-                part.apply_function(np.negative, picks="all")
+                part.apply_function(lambda x: -x, picks="all")
             if getattr(part, "metadata", None) is not None:
                 part.metadata["added"] = 1
     scene.assert_unchanged()

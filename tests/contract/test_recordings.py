@@ -82,6 +82,6 @@ def test_the_sign_of_max_power_is_repeatable():
     """Negating the data leaves their covariance, so it must negate every source."""
     scene = Scene()
     expected = numbers(stb.dynamic_beamformer(scene.raw, scene.forward))
-    flipped = scene.raw.apply_function(np.negative).pick(scene.raw.ch_names[::-1])
+    flipped = scene.raw.apply_function(lambda x: -x).pick(scene.raw.ch_names[::-1])
     found = numbers(stb.dynamic_beamformer(flipped, scene.forward))
     assert_allclose(found, -expected, 0, 1e-6 * np.abs(expected).max())

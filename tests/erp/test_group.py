@@ -1,5 +1,4 @@
 import joblib
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -103,7 +102,7 @@ def test_an_interrupted_call_resumes(files, people, vertex, tmp_path, monkeypatc
     assert loaded[6:] == ["sub-2-epo.fif"]
 
     # Other data or settings must not be answered from the cache.
-    people[0].apply_function(np.negative).save(files[0], overwrite=True)
+    people[0].apply_function(lambda x: -x).save(files[0], overwrite=True)
     for settings in ({}, {"cov": "oas"}):
         assert_frame_equal(
             stb.compute_amplitudes(

@@ -171,7 +171,7 @@ def learning_curves(table):
             width = 2.4 if color == "#009E73" else 1.2
             ax.semilogx(curves[method], color=color, ls=style, lw=width, label=method)
         ax.set(title=name, xlabel="Training trials")
-        ax.set_xticks(curves.index, curves.index)
+        ax.set_xticks(curves.index, curves.index, rotation=45)
         ax.minorticks_off()
     axes[0].set_ylabel("AUC on held-out trials")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5)

@@ -91,8 +91,10 @@ def coverage(n_people):
         "amplitudes vary in a condition": varying,
     }.items():
         people = stb.simulation.simulate_erp_study(n_people, rng=0, **setting)
+        # A learned template is the unit of the truth only if that is 0 or 1.
+        template = people[0].template if setting is varying else None
         table = stb.compute_amplitudes(
-            [p.epochs for p in people], contrast=CONTRAST, roi=ROI, **WINDOW
+            [p.epochs for p in people], template, contrast=CONTRAST, roi=ROI, **WINDOW
         )
         truth = table["true_amplitude"] - table["true_amplitude"].mean()
         needed = stb.stats.measurement_quality(table)["trials_for_power"]

@@ -4,6 +4,7 @@ Each takes a ``Training`` and a person's index, and returns a function from test
 to one number per trial.
 """
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -93,6 +94,12 @@ def group_template(training, index):
     return training.template
 
 
+def aligned_template(training, index):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        epochs = training.epochs[index]
+        return stb.align_template(training.template, epochs, CONTRAST, max_shift=0.3)[0]
+
+
 def paper_template(training, index):
     return training.paper_template
 
@@ -116,6 +123,17 @@ def supervised(learn, read=microvolts):
         return lambda test: decide(read(test))
 
     return fit
+
+
+def centred(learn):
+    """Remove the mean trial, in which xDAWN would find only the other components."""
+
+    def learn_centred(trials, y):
+        mean = trials.mean(axis=0)
+        decide = learn(trials - mean, y)
+        return lambda new: decide(new - mean)
+
+    return learn_centred
 
 
 def svm(trials, y, features=flat):
@@ -210,14 +228,15 @@ PAPER = {
     "group-lSVM": lambda training, _: (
         lambda test: training.group_svm(flat(microvolts(test)))
     ),
-    "xDAWN+lSVM": supervised(xdawn_svm),
-    "xDAWN+Riemann": supervised(xdawn_riemann),
+    "xDAWN+lSVM": supervised(centred(xdawn_svm)),
+    "xDAWN+Riemann": supervised(centred(xdawn_riemann)),
     "bCSP": supervised(bilinear_csp),
     "Tucker-HOOI+lSVM": supervised(tucker_svm),
 }
 OURS = {
     "default": beamformer(group_template),
     "default, by condition": beamformer(group_template, center="condition"),
+    "aligned, by condition": beamformer(aligned_template, center="condition"),
     "STLCMVClassifier": supervised(
         lambda trials, y: (
             stb.decoding.STLCMVClassifier().fit(trials, y).decision_function

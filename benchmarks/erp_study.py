@@ -31,6 +31,7 @@ SCORES = {"sensitivity": "R² with the component", "specificity": "R² with the 
 SHOWN = {
     "default": ("#009E73", "-"),
     "default, by condition": ("#009E73", "--"),
+    "aligned, by condition": ("#009E73", "-."),
     "STLCMVClassifier": ("#009E73", ":"),
     "stLCMV": ("#0072B2", "-"),
     "chained-LCMV": ("#56B4E9", "-"),
@@ -62,7 +63,7 @@ def evaluate(people, methods):
             yield {"method": name, **scores(method(training, index)(test), person)}
 
 
-def sweep(n_runs, n_people):
+def sweep(n_runs, n_people, methods=PAPER | OURS):
     settings = [(key, value) for key, (_, values) in SWEEPS.items() for value in values]
     done, rows = {}, []
     for run, (key, value) in tqdm([(r, s) for r in range(n_runs) for s in settings]):
@@ -70,7 +71,7 @@ def sweep(n_runs, n_people):
         name = (run, *setting.values())
         if name not in done:
             people = stb.simulation.simulate_erp_study(n_people, rng=run, **setting)
-            done[name] = list(evaluate(people, PAPER | OURS))
+            done[name] = list(evaluate(people, methods))
         rows += [
             {"run": run, "sweep": key, "value": value, **row} for row in done[name]
         ]
@@ -88,8 +89,8 @@ def overview(means):
                 width = 2.4 if name in OURS else 1.2
                 ax.plot(curves[name], color=color, ls=style, lw=width, label=name)
             ax.set(xlabel=title, ylim=(0, 1))
-        row[0].set_ylabel(f"{score.capitalize()}: {label}")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        row[0].set_ylabel(f"{score.capitalize()}\n({label})")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=6)
     figure.savefig(OUTPUT / "erp_study.png", dpi=90)
 
 
@@ -120,10 +121,7 @@ def one_by_one(table, means, score):
     figure.savefig(OUTPUT / f"erp_study_{score}.png", dpi=70)
 
 
-def main():
-    quick = start(__doc__)
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    table = sweep(1, 2) if quick else sweep(3, 10)
+def present(table):
     table.to_csv(OUTPUT / "erp_study_people.csv", index=False)
     means = table.groupby(["sweep", "value", "method"])[list(SCORES)].mean()
     for score in SCORES:
@@ -132,6 +130,12 @@ def main():
         show(f"erp_study_{score}", wide.loc[list(PAPER | OURS)].round(2).reset_index())
         one_by_one(table, means, score)
     overview(means)
+
+
+def main():
+    quick = start(__doc__)
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    present(sweep(1, 2) if quick else sweep(3, 10))
 
 
 if __name__ == "__main__":

@@ -197,22 +197,30 @@ class Measurement:
 
 
 def _measure(
-    epochs: mne.BaseEpochs, analysis: Analysis, borrowed: Sensors | None
+    epochs: mne.BaseEpochs,
+    analysis: Analysis,
+    borrowed: Sensors | None,
+    keep_shapes: bool,
 ) -> PersonResult:
-    return Person(epochs, analysis, borrowed).measure()
+    result = Person(epochs, analysis, borrowed).measure()
+    return result if keep_shapes else replace(result, templates={}, weights={})
 
 
 def measure(
-    epochs: Any, analysis: Analysis, n_jobs: int | None, cache: PathLike | None = None
+    epochs: Any,
+    analysis: Analysis,
+    n_jobs: int | None,
+    cache: PathLike | None = None,
+    keep_shapes: bool = True,
 ) -> Measurement:
-    """Measure one person or a group."""
+    """Measure one person or a group; a group's templates and filters take memory."""
     runner = Runner(n_jobs, cache)
     people = named_people(epochs)
     if people is None:
         result = Person(load_person(epochs), analysis).measure(n_jobs)
         return Measurement(analysis, {None: epochs}, {None: result}, runner)
     people, templates = borrow_templates(people, analysis, runner)
-    arguments = ((analysis, borrowed) for borrowed in templates)
+    arguments = ((analysis, borrowed, keep_shapes) for borrowed in templates)
     results = runner.run(_measure, people, arguments, "Measuring")
     runner.require(results)
     runner.announce()

@@ -59,6 +59,7 @@ class ShiftProfile:
     t: Array
     correlation: float
     fingerprints: list[str]
+    times: Array
 
     @classmethod
     def of(
@@ -88,7 +89,11 @@ class ShiftProfile:
         )
         correlation = float(a @ b / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300))
         return cls(
-            bank.shifts, effect_t(project(trials, filters), sides), correlation, seen
+            bank.shifts,
+            effect_t(project(trials, filters), sides),
+            correlation,
+            seen,
+            sensors.times,
         )
 
 
@@ -127,8 +132,8 @@ def align_template(
     Returns
     -------
     aligned : mne.Evoked
-        The template at the shift with the largest t, summed over people. Only its
-        times differ from the original's.
+        The template at the shift with the largest t, summed over people. It is
+        cropped to the epochs.
     shift : float
         The delay in seconds; it is negative if these data are earlier.
     """
@@ -157,6 +162,10 @@ def align_template(
         )
     logger.info(f"Shifting the template by {1000 * shift:+.0f} ms (t = {t[best]:.1f}).")
     aligned = template.copy().shift_time(shift)
+    # What moved out of the epochs had no say, and would make a filter refuse it.
+    first = max(aligned.tmin, *(profile.times[0] for profile in profiles))
+    last = min(aligned.tmax, *(profile.times[-1] for profile in profiles))
+    aligned.crop(first, last, verbose="error")
     seen = [text for profile in profiles for text in profile.fingerprints]
     provenance.stamp(aligned.info, templates.fingerprints + seen)
     return aligned, shift

@@ -103,4 +103,4 @@ def compute_amplitudes(
         groups=groups,
         **settings,
     )
-    return measure(epochs, analysis, n_jobs, cache).table()
+    return measure(epochs, analysis, n_jobs, cache, keep_shapes=False).table()

@@ -72,3 +72,12 @@ def test_clean_trials_without_jitter_give_the_truth():
     table = stb.compute_latencies(person.epochs, person.template)
     assert np.abs(table["amplitude"] - person.amplitudes).max() < 0.25
     assert table["latency"].mean() == pytest.approx(0.4, abs=0.003)
+
+
+def test_an_aligned_template_with_tails_still_fits_the_epochs(person):
+    foreign = person.template.copy()
+    foreign.data = np.roll(foreign.data, 5, axis=1) + 0.02 * foreign.data[:, 20:21]
+    aligned, shift = stb.align_template(foreign, person.epochs, CONTRAST)
+    assert shift == pytest.approx(-0.1, abs=0.011)
+    filters = stb.make_st_lcmv(person.epochs, aligned)
+    assert filters.template.get_peak()[1] == pytest.approx(0.4)

@@ -35,9 +35,7 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {
-    "secondary_sidebar_items": {"**": ["page-toc"], "tutorials/*": []}
-}
+html_theme_options = {"secondary_sidebar_items": []}
 
 
 def _lacks_its_recording(tutorial: Path) -> bool:

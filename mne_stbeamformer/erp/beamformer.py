@@ -29,6 +29,8 @@ class STBeamformer(Summary):
 
     Attributes
     ----------
+    weights, template : mne.Evoked
+        The weights and the template, if there is one component.
     info : mne.Info
         The channels that the filters need, and the sampling rate.
     times : ndarray, shape (n_times,)

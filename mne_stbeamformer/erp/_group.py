@@ -146,7 +146,7 @@ GRAND_AVERAGE = (
 def is_grand_average(analysis: Analysis, waves: list[Sensors | None]) -> bool:
     """Say whether a handmade template is the mean of these people's waves."""
     known = [wave for wave in waves if wave is not None]
-    if len(known) < 2 or analysis.templates.fingerprints:
+    if len(known) < 2:
         return False
     first = known[0]
     names = [n for n in first.names if all(n in wave.names for wave in known)]
@@ -224,7 +224,8 @@ def measure(
     results = runner.run(_measure, people, arguments, "Measuring")
     runner.require(results)
     runner.announce()
-    if is_grand_average(analysis, [result.wave for result in results.values()]):
+    unwarned = [result.wave for result in results.values() if not result.n_seen]
+    if is_grand_average(analysis, unwarned):
         warn(GRAND_AVERAGE)
         results = {k: replace(r, n_seen=len(r.table)) for k, r in results.items()}
     kinds = {

@@ -93,7 +93,7 @@ class Person:
         self.rank = check_templates(shapes, templates.names, sensors, recipe).rank
         seen = templates.fingerprints
         if len(shapes) and borrowed is None:
-            seen = seen or provenance.of_handmade(sensors, shapes, self.labels.sides)
+            seen = seen + provenance.of_handmade(sensors, shapes, self.labels.sides)
         self.n_seen = warn_if_seen(sensors, seen, "The template")
         if analysis.learns_template and (repeats := count_repeats(sensors.data)):
             warn(

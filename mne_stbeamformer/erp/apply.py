@@ -81,8 +81,8 @@ def apply_st_lcmv(
     sensors = unwrap(inst, tmin=times[0], tmax=times[-1], names=names)
     _check_reference(sensors, filters)
     seen = filters.fingerprints
-    if not seen and output != "sliding":
-        seen = provenance.of_handmade(sensors, filters.template_data)
+    if output != "sliding":
+        seen = seen + provenance.of_handmade(sensors, filters.template_data)
     warn_if_seen(sensors, seen, _OWNER)
 
     info, tmin = component_info(filters.names, sfreq), 0.0

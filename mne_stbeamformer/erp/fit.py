@@ -139,7 +139,7 @@ def make_st_lcmv(
     recipe = settings.recipe(sensors)
     shapes = templates.on(sensors)
     space = check_templates(shapes, templates.names, sensors, recipe, labels)
-    seen = templates.fingerprints or provenance.of_handmade(sensors, shapes)
+    seen = templates.fingerprints + provenance.of_handmade(sensors, shapes)
     # A template that knows these labels would flatter some settings in inner folds.
     is_independent = labels is not None and not provenance.count_seen(sensors, seen)
     weights = recipe.within(space).weights(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._containers.templates import Templates
+from .._runtime.messages import warn
 from ..core.typing import Seed
 from ..erp._analysis import Analysis
 from ..erp._group import Measurement, Runner
@@ -48,6 +49,8 @@ class Study:
             if len(people) > 1 or not analysis.learns_template:
                 arguments = ((analysis, _first_template(r)) for r in results.values())
                 fits = runner.run(_fit, people, arguments, "Checking the template")
+            for name, why in runner.failures.items():
+                warn(f"Subject {name!r} was measured, but not tested or checked. {why}")
         return cls(measurement, measurement.table(), tests, fits)
 
     @property

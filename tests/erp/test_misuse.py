@@ -130,3 +130,18 @@ def test_a_handmade_grand_average_of_the_same_people_is_recognised(person, other
         stb.compute_amplitudes(people, template)
     with pytest.raises(ValueError, match="grand average of their own"):
         stb.stats.permutation_test(people, template, contrast=CONTRAST)
+
+
+def test_a_null_from_other_trials_hides_no_handmade_template(person, others):
+    null = stb.make_template(others[0], CONTRAST, tmin=0.7)
+    people = [person.epochs, others[1]]
+    waves = [
+        mne.combine_evoked([p[c].average() for c in CONTRAST], [1, -1]) for p in people
+    ]
+    with pytest.warns(RuntimeWarning, match="has seen the labels of 120 "):
+        stb.compute_amplitudes(person.epochs, waves[0], nulls=null)
+    filters = stb.make_st_lcmv(others[0], waves[0], nulls=null)
+    with pytest.warns(RuntimeWarning, match="has seen the labels of 120 "):
+        stb.apply_st_lcmv(person.epochs, filters)
+    with pytest.warns(RuntimeWarning, match="grand average of their own"):
+        stb.compute_amplitudes(people, mne.grand_average(waves), nulls=null)

@@ -101,12 +101,8 @@ class BinaryClassifierMixin(ClassifierMixin):
 
     def _fit_classes(self, y: Array, least: int = 1) -> Array:
         """Set ``classes_``, and return which trials belong to ``classes_[1]``."""
-        check_classification_targets(y)
-        classes, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        if len(classes) == 1:
-            raise ValueError(
-                f"y holds one class only, {listing(classes)}. Give trials of two."
-            )
+        classes, codes = class_codes(y)
+        counts = np.bincount(codes)
         if len(classes) > 2:
             raise ValueError(
                 f"Only binary classification is supported. y holds {listing(classes)}: "
@@ -140,6 +136,17 @@ class BinaryClassifierMixin(ClassifierMixin):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+
+def class_codes(y: Array) -> tuple[Array, Array]:
+    """Return the classes, of which there must be two or more, and each trial's."""
+    check_classification_targets(y)
+    classes, codes = np.unique(y, return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError(
+            f"y holds one class only, {listing(classes)}. Give trials of another too."
+        )
+    return classes, codes
 
 
 def _epochs_in(X: Any) -> list[mne.BaseEpochs]:

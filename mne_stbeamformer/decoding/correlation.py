@@ -5,12 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._runtime.messages import listing, warn
+from .._runtime.messages import warn
 from ..core.ridge import standardize
 from ..core.typing import Array
+from ._input import class_codes
 from ._patterns import PatternsMixin, check_length
 
 __all__ = ["CorrelationClassifier"]
@@ -56,12 +56,7 @@ class CorrelationClassifier(PatternsMixin, ClassifierMixin, BaseEstimator):
         """
         check_length(X, y)
         X, y = validate_data(self, X, y, dtype=float, ensure_min_features=2)
-        check_classification_targets(y)
-        classes, codes = np.unique(y, return_inverse=True)
-        if len(classes) < 2:
-            raise ValueError(
-                f"y holds one class only, {listing(classes)}. Give two or more."
-            )
+        classes, codes = class_codes(y)
         _, mean, scale = standardize(X)
         varies = np.isfinite(scale)
         if varies.sum() < 2:

@@ -12,7 +12,6 @@ from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
-from sklearn.utils.multiclass import check_classification_targets
 
 from .._containers.channels import rank_limit
 from .._containers.sensors import Sensors
@@ -24,7 +23,7 @@ from ..core.residuals import Residuals, class_means, project
 from ..core.typing import Array
 from ..core.whitening import Layout
 from ..erp.fit import LEAST_TRIALS, FilterSettings, check_fit_memory
-from ._input import TrialInputMixin
+from ._input import TrialInputMixin, class_codes
 
 __all__ = ["STLCMV", "STLCMVClassifier"]
 
@@ -112,7 +111,7 @@ class STLCMV(
             raise ValueError("center='condition' needs the classes y.")
         codes = None
         if y is not None and (self.template is None or self.center == "condition"):
-            codes = _class_codes(y)[1]
+            codes = class_codes(y)[1]
         labels = codes if self.center == "condition" else None
         if self.template is None:
             patterns = _learned(trials, codes)
@@ -223,7 +222,7 @@ class STLCMVClassifier(_FilterMixin, ClassifierMixin, BaseEstimator):
         settings = FilterSettings(cov=self.cov, center="condition")
         trials, y = self._fit_input(X, y)
         recipe = self._recipe(trials, settings)
-        classes, codes = _class_codes(y)
+        classes, codes = class_codes(y)
         if np.bincount(codes).min() < 2:
             raise ValueError(
                 f"Each class needs two trials or more; {listing(classes)} have "
@@ -290,16 +289,6 @@ class STLCMVClassifier(_FilterMixin, ClassifierMixin, BaseEstimator):
     def _logits(self, X: Any) -> Array:
         trials = self._predict_input(X)
         return self._model.logits(trials)
-
-
-def _class_codes(y: Array) -> tuple[Array, Array]:
-    check_classification_targets(y)
-    classes, codes = np.unique(y, return_inverse=True)
-    if len(classes) < 2:
-        raise ValueError(
-            f"y holds one class only, {listing(classes)}. Give two or more."
-        )
-    return classes, codes
 
 
 def _learned(trials: Array, codes: Array | None) -> Array:

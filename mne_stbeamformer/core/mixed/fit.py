@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+from scipy import differentiate, optimize
 
 from ..typing import Array
 from .design import Block, standardize
@@ -118,12 +118,22 @@ def _derivatives(
     likelihood: Likelihood, parameters: Array, reml: bool
 ) -> tuple[Array, Array]:
     """Return the Hessian, and the slopes of the coefficients' covariance."""
-    hessian, slopes = [], []
-    for step in np.diag(1e-4 * np.maximum(np.abs(parameters), 0.1)):
-        above, below = (likelihood(parameters + s, reml) for s in (step, -step))
-        hessian.append((above.gradient - below.gradient) / (2 * step.sum()))
-        slopes.append((above.covariance - below.covariance) / (2 * step.sum()))
-    return (np.array(hessian) + np.transpose(hessian)) / 2, np.array(slopes)
+
+    def evaluate(values: Array) -> Array:
+        at = likelihood(values, reml)
+        return np.r_[at.gradient, at.covariance.ravel()]
+
+    # One central difference is enough; refining it makes a fit up to five times slower.
+    jacobian = differentiate.jacobian(
+        lambda points: np.apply_along_axis(evaluate, 0, points),
+        parameters,
+        initial_step=1e-4 * np.maximum(np.abs(parameters), 0.1),
+        order=2,
+        maxiter=1,
+    ).df
+    hessian, slopes = np.split(jacobian, [len(parameters)])
+    shape = (len(parameters), likelihood.n_fixed, likelihood.n_fixed)
+    return (hessian + hessian.T) / 2, slopes.T.reshape(shape)
 
 
 def _positive(root: Array, least: float = 0) -> Array:

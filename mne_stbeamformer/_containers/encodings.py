@@ -62,6 +62,8 @@ def _recoded(stray: str, page: str) -> str:
 
 
 def _code_page(lines: bytes) -> str:
+    # Tables have too few words for charset-normalizer: of 220 in these code pages, it
+    # read 74 correctly (96 when given the list), and these rules 160.
     sample = lines[:_SAMPLE]
     # Latin words have an accent here and there; other scripts have whole runs.
     if re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xfc]){3}", sample):

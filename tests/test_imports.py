@@ -26,7 +26,7 @@ def test_figures_and_extras_wait_until_they_are_used():
     script = "\n".join(f"from mne_stbeamformer{name} import *" for name in packages)
     loaded = modules_after(script)
     assert not {name for name in loaded if name.startswith("mne_stbeamformer.viz.")}
-    assert "distributed" not in loaded
+    assert not loaded & {"distributed", "mne_bids"}
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,10 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
 from .._runtime.files import PathLike
@@ -19,7 +21,7 @@ def _token(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:^|[-_ ./])({pattern})(?=$|[-_ ./])", re.IGNORECASE)
 
 
-_SUBJECT = re.compile(r"(?:^|[_/])(sub-[^\W_]+)(?=$|[_/])", re.IGNORECASE)
+# For names outside BIDS, such as p1_run2 or p1-task-x, in which mne-bids finds nothing.
 _SESSION = _token(
     r"ses-[^\W_]+|(?:sess?|session|visit)[-_ ]?\d+|(?:pre|post)(?:test)?|follow-?up"
 )
@@ -27,6 +29,50 @@ _RUN = _token(r"(?:run|block)[-_ ]?\d+")
 _TASK = _token(r"task-[^\W_]+")
 _STAGE = _token(r"(?:proc|desc)-[^\W_]+")
 _SPLIT = _token(r"split-\d+")
+_BEFORE_WORD = re.compile(r"(?=[_/\\])")
+
+
+@lru_cache(maxsize=4096)
+def _entity(word: str) -> str | None:
+    """Return the BIDS entity that a whole word states, such as "subject" for sub-01."""
+    key, _, label = word.lstrip("_/\\").lower().partition("-")
+    # mne-bids lets bad labels pass, and may read sub-old-1 and sub-old-2 as one person.
+    if not (label.isdecimal() if key == "run" else label.replace("+", "").isalnum()):
+        return None
+    # Its older versions are slow to import, and Epochs in memory have no use for it.
+    from mne_bids import get_entities_from_fname
+
+    try:
+        entities = get_entities_from_fname(f"{key}-{label}")
+    except (KeyError, ValueError):
+        return None
+    stated = [name for name, value in entities.items() if value]
+    return stated[0] if stated and key.isalpha() else None
+
+
+def _take(
+    text: str, entities: Container[str], guess: re.Pattern[str] | None = None
+) -> tuple[list[str], str]:
+    """Return the words that state these entities, and the text without them.
+
+    ``guess`` searches only what is no BIDS entity, so task-run1 names no run.
+    """
+    taken, left = [], ""
+    for entity, words in groupby(_BEFORE_WORD.split(text), _entity):
+        if entity in entities:
+            taken += [word.lstrip("_/\\") for word in words]
+        elif entity is None and guess is not None:
+            free = "".join(words)
+            taken += guess.findall(free)
+            left += guess.sub("", free)
+        else:
+            left += "".join(words)
+    return taken, left.strip("-_ ./")
+
+
+def subjects_in(text: str) -> list[str]:
+    """Return the words of a name or path that are BIDS subjects, such as sub-01."""
+    return _take(text, ["subject"])[0]
 
 
 def absolute(fname: PathLike) -> Path:
@@ -54,7 +100,7 @@ def expand(fname: PathLike) -> list[Path]:
 
 
 def _is_average(name: str) -> bool:
-    return re.match(r"sub-(average|emptyroom)(?![^\W_])", name) is not None
+    return re.match(r"sub-(average|emptyroom)(?![^\W_]|\+)", name) is not None
 
 
 def is_bids(fname: PathLike) -> bool:
@@ -121,15 +167,19 @@ class NamedFile:
         )
         folder, label = below.as_posix().removeprefix("."), file_label(path)
         found = []
-        for token in (_SESSION, _RUN, _TASK, _STAGE):
-            words = token.findall(label) or token.findall(folder)
-            found.append("_".join(words) or None)
-            folder, label = (
-                token.sub("", text).strip("-_ ./") for text in (folder, label)
-            )
+        for entities, guess in (
+            (["session"], _SESSION),
+            (["run"], _RUN),
+            (["task"], _TASK),
+            (["processing", "description"], _STAGE),
+        ):
+            in_label, label = _take(label, entities, guess)
+            in_folder, folder = _take(folder, entities, guess)
+            found.append("_".join(in_label or in_folder) or None)
         session, run, task, stage = found
-        if named := _SUBJECT.findall(label) or _SUBJECT.findall(folder):
-            subject, rest = named[-1], _SUBJECT.sub("", label).strip("-_ .")
+        in_label, rest = _take(label, ["subject"])
+        if named := in_label or subjects_in(folder):
+            subject = named[-1]
             # Within a person's own folder, the name says all.
             folder = folder.partition(subject)[0].strip("/")
         else:
@@ -183,10 +233,15 @@ def _is_clean(file: NamedFile) -> bool:
 def _last_stage(files: list[NamedFile]) -> list[NamedFile]:
     """Leave out the earlier stages that mne-bids-pipeline keeps beside the last."""
     finished = {(f.person, f.session, f.task) for f in files if _is_clean(f)}
+    # Epochs for the ICA pool all tasks, and so name none.
+    with_pooled = finished | {
+        (person, session, None) for person, session, _ in finished
+    }
     kept = [
         f
         for f in files
-        if _is_clean(f) or (f.person, f.session, f.task) not in finished
+        if _is_clean(f)
+        or (f.person, f.session, f.task) not in (with_pooled if f.stage else finished)
     ]
     if len(kept) < len(files):
         logger.info(

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from .._runtime.messages import listing
+from .filenames import subjects_in
 
-_BIDS_LABEL = re.compile(r"(?:^|[_/\\])sub-([^\W_]+)(?=$|[_/\\])")
 _PREFIX = re.compile(r"^(subject|subj|sub|participant|session|ses|run)(?=[\W_\d])")
 
 
@@ -31,8 +31,8 @@ def _without_case(text: str) -> str:
 def _label(text: str) -> str:
     """Return what tells one person, session or run from the others."""
     text = text.casefold()
-    bids = _BIDS_LABEL.search(text)
-    words = re.findall(r"\d+|[^\W\d_]+", bids[1] if bids else _PREFIX.sub("", text))
+    bids = subjects_in(text)
+    words = re.findall(r"\d+|[^\W\d_]+", bids[0][4:] if bids else _PREFIX.sub("", text))
     return " ".join(str(int(word)) if word.isdecimal() else word for word in words)
 
 

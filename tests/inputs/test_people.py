@@ -6,10 +6,12 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from mne_bids import BIDSPath
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_stbeamformer as stb
 from mne_stbeamformer._containers.copies import Sketch, find_copies
+from mne_stbeamformer._containers.keys import shared_keys
 from mne_stbeamformer._containers.people import Visit, load_person, named_people
 from mne_stbeamformer._containers.runs import Runs
 
@@ -52,6 +54,43 @@ def test_a_derivatives_folder(tmp_path):
         assert named_people(tmp_path, "words") == expected
 
 
+@pytest.mark.parametrize("label", ["pre", "visit2", "run1", "a+b", "average+1"])
+def test_a_bids_label_is_only_a_label(tmp_path, label):
+    def written(subject, session, run):
+        path = BIDSPath(
+            *(subject, session, label, label, run, "clean"),
+            root=tmp_path,
+            datatype="eeg",
+            suffix="epo",
+            extension=".fif",
+            check=False,
+        ).fpath
+        return touch(tmp_path, path.relative_to(tmp_path))[0]
+
+    expected = {
+        (f"sub-{subject}", f"ses-{session}"): Runs(
+            tuple(written(subject, session, run) for run in ("01", "02")), (1, 2)
+        )
+        for subject in (label, "post")
+        for session in (label, "block3")
+    }
+    assert named_people(tmp_path) == named_people(tmp_path, label) == expected
+
+
+def test_a_label_with_a_plus_finds_its_row():
+    ours, theirs = shared_keys(["sub-a+1_task-x"], ["sub-a+2", "sub-a+1"], is_name=True)
+    assert ours[0] == theirs[1] != theirs[0]
+
+
+def test_the_pipelines_epochs_without_a_task_are_an_earlier_stage(tmp_path):
+    clean, _ = touch(
+        tmp_path,
+        "sub-1/eeg/sub-1_task-x_proc-clean_epo.fif",
+        "sub-1/eeg/sub-1_proc-icafit_epo.fif",
+    )
+    assert named_people(tmp_path) == named_people(tmp_path, "x") == {"sub-1": clean}
+
+
 def test_a_pattern_of_peoples_folders_is_the_same_on_every_shell(tmp_path):
     files = touch(tmp_path, *(f"sub-{s}/eeg/sub-{s}_task-x_epo.fif" for s in "12"))
     expected = dict(zip(["sub-1", "sub-2"], files, strict=True))
@@ -77,6 +116,9 @@ def test_a_raw_folder_points_to_its_derivatives(tmp_path):
         ("p1_pre.set p1_post.set p2.set", [("p1", "pre"), ("p1", "post"), "p2"]),
         ("visit1/p.set visit2/p.set", [("p", "visit1"), ("p", "visit2")]),
         ("x/sub-1_run-1.set x/sub-1_run-2.set y/sub-1.set", ["x/sub-1", "y/sub-1"]),
+        ("sub-old-1.set sub-old-2.set", ["sub-old-1", "sub-old-2"]),
+        ("Sub-1-pre.set sub-1-post.set", [("Sub-1", "pre"), ("Sub-1", "post")]),
+        ("sub-1_block-1.set sub-1_block_2.set", ["sub-1"]),
         ("prentice.set postma.set", ["prentice", "postma"]),
     ],
 )

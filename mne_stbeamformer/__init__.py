@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from . import _moved
+from ._compat import moved as _moved
 
 __version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,7 +5,10 @@ from . import simulation as simulation
 from . import stats as stats
 from . import viz as viz
 from .components.alignment import align_template as align_template
-from .components.study.amplitudes import compute_amplitudes as compute_amplitudes
+from .study.amplitudes import compute_amplitudes as compute_amplitudes
+from .study.fit import fit_study as fit_study
+from .study.study import Study as Study
+from .study.study import read_study as read_study
 from .components.apply import apply_st_lcmv as apply_st_lcmv
 from .components.beamformer import STBeamformer as STBeamformer
 from .components.beamformer import read_st_lcmv as read_st_lcmv

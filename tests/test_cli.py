@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import roc_auc_score
 
 import mne_stbeamformer as stb
+from mne_stbeamformer._io import runner as _runner
 from mne_stbeamformer.cli import main
-from mne_stbeamformer.components.study import runner as _runner
 
 OPTIONS = "--contrast present absent --tmin 0.3 --tmax 0.5 --roi Cz --n-permutations 9"
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from mne_stbeamformer._containers.exchangeable import exchange_blocks, warn_if_blocked
+from mne_stbeamformer._mne.exchangeable import exchange_blocks, warn_if_blocked
 
 N = 120
 RUNS = np.arange(N) // 30

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import model_selection as ms
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._containers.conditions import assign_folds
+from mne_stbeamformer._mne.conditions import assign_folds
 from mne_stbeamformer.core.nulls import null_pvalues, null_threshold, shifted_orders
 from tests.contract.cases import CASES, CONTRASTED, usual_result
 from tests.contract.scenes import Scene

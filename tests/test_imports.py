@@ -6,7 +6,7 @@ import grimp
 import pytest
 
 PACKAGE = "mne_stbeamformer"
-SHARED = {"_containers", "_runtime"}
+SHARED = {"_compat", "_figures", "_io", "_mne", "_runtime"}
 
 
 def modules_after(statement):
@@ -25,7 +25,7 @@ def test_figures_and_extras_wait_until_they_are_used():
     packages = ("", ".decoding", ".stats", ".oscillations", ".simulation")
     script = "\n".join(f"from mne_stbeamformer{name} import *" for name in packages)
     loaded = modules_after(script)
-    assert not {name for name in loaded if name.startswith("mne_stbeamformer.viz.")}
+    assert not {name for name in loaded if "figures" in name and PACKAGE in name}
     assert not loaded & {"distributed", "mne_bids"}
 
 
@@ -66,10 +66,12 @@ def test_no_files_import_each_other_in_a_circle(imports):
     assert circle_in(imports) == []
     # The result imports its figure inside a method, so this would close a circle.
     result = f"{PACKAGE}.discriminants.discriminator"
-    assert result in circle_in(imports | {f"{PACKAGE}.viz.discriminator": {result}})
+    assert result in circle_in(
+        imports | {f"{PACKAGE}.discriminants.figures.discriminator": {result}}
+    )
 
 
 def test_no_package_imports_the_private_modules_of_another(imports):
     assert trespasses(imports) == []
-    outsider, private = f"{PACKAGE}.cli", f"{PACKAGE}.decoding._input"
+    outsider, private = f"{PACKAGE}.cli", f"{PACKAGE}.simulation._spheres"
     assert trespasses({outsider: {private}}) == [(outsider, private)]

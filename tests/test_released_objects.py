@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_equal
 from sklearn.base import clone
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._moved import MOVED
+from mne_stbeamformer._compat.moved import MOVED
 
 # One classifier holds a covariance estimator of whichever scikit-learn pickled it.
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator Ledoit")
@@ -127,8 +127,7 @@ def test_a_saved_template_still_knows_the_trials_that_it_has_seen():
     ("module", "names"),
     [
         pytest.param(module, names.split(), id=module)
-        for modules in MODULES.values()
-        for module, names in modules.items()
+        for module, names in MODULES.items()
     ],
 )
 def test_a_released_module_holds_its_public_names(module, names):

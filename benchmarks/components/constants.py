@@ -8,14 +8,14 @@ import pandas as pd
 from tqdm import tqdm
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.core.components.adaptation import (
+from mne_stbeamformer.components.math.adaptation import (
     basis,
     common,
     consensus,
     group,
     member,
 )
-from mne_stbeamformer.core.noise.background import DEFAULT_FLOOR
+from mne_stbeamformer.components.math.noise.background import DEFAULT_FLOOR
 
 from ..measure import show, start
 from .studies import STUDIES, load, mean_auc

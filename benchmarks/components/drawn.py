@@ -15,7 +15,7 @@ from sklearn.metrics import roc_auc_score
 
 import mne_stbeamformer as stb
 from mne_stbeamformer.components import drawn
-from mne_stbeamformer.core.components.drawn import scalp_map
+from mne_stbeamformer.core.scalp import scalp_map
 
 from ..measure import show, start
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mne_stbeamformer.core.mixed.fit import fit_model
+from mne_stbeamformer.mixed.design import Design
+from mne_stbeamformer.mixed.formula import parse
+from mne_stbeamformer.mixed.math.fit import fit_model
 from mne_stbeamformer.stats import fit_mixed_model
-from mne_stbeamformer.stats.mixed._design import Design
-from mne_stbeamformer.stats.mixed._formula import parse
 
 VOLT = 1e-6
 SCRIPT = """

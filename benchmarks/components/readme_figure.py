@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.viz._scalp import draw_heads
+from mne_stbeamformer._figures.scalp import draw_heads
 
 from ..measure import start
 from .validity import N400

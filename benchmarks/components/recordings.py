@@ -7,7 +7,7 @@ from scipy.stats import rankdata
 from tqdm import tqdm
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.core.components.window_mean import default_region, default_window
+from mne_stbeamformer.components.math.window_mean import default_region, default_window
 from mne_stbeamformer.core.folds import contiguous_folds, splits
 
 from ..measure import show, start

@@ -125,7 +125,9 @@ def permutations():
 def single_precision():
     """Return the largest change that single precision makes, in amplitudes' SD."""
     call = partial(stb.compute_amplitudes, low_passed(300, 64, 250), **SETTINGS)
-    with patch("mne_stbeamformer.core.noise.background._MANY_VALUES", np.inf):
+    with patch(
+        "mne_stbeamformer.components.math.noise.background._MANY_VALUES", np.inf
+    ):
         double = call()["amplitude"]
     return np.abs(call()["amplitude"] - double).max() / double.std()
 

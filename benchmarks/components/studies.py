@@ -1,23 +1,17 @@
 """Whole studies: every real group, people who differ, few trials, and artefacts."""
 
 import warnings
-from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
-from scipy.stats import sem
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import roc_auc_score
 from tqdm import tqdm
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.components.study import adapted
 from mne_stbeamformer.core.folds import contiguous_folds, splits
-from mne_stbeamformer.core.noise.background import Background
-from mne_stbeamformer.core.noise.residuals import Residuals
-from mne_stbeamformer.core.noise.whitening import Layout
 
 from ..measure import OUTPUT, show, start
 from .methods import CONTRAST, ROI, WINDOW, shrinkage_lda, xdawn_riemann
@@ -261,45 +255,6 @@ def artefacts():
         yield row
 
 
-def others_background(people, index):
-    """Return the noise model of everyone else, at this person's size."""
-    centred = [Residuals.of(epochs.get_data())[:] for epochs in people]
-    sizes = [np.sqrt(np.median(np.mean(x**2, axis=(1, 2)))) for x in centred]
-    others = [x / sizes[i] for i, x in enumerate(centred) if i != index]
-    return Background.fit(Residuals.of(np.concatenate(others) * sizes[index]), Layout())
-
-
-def borrowed_noise(study):
-    """Measure twenty trials each, with people's own noise models and the group's."""
-    people, settings = load(study)
-    people = [first_trials(epochs, settings["contrast"], 20) for epochs in people]
-    borrowed = {
-        epochs.get_data()[0].tobytes(): others_background(people, index)
-        for index, epochs in enumerate(people)
-    }
-    reduce = adapted._reduce
-
-    # The package has no such option, so the model is swapped while a person is reduced.
-    def reduce_with_borrowed(person, *arguments):
-        background = borrowed[person.epochs.get_data()[0].tobytes()]
-        with patch.object(Background, "fit", return_value=background):
-            return reduce(person, *arguments)
-
-    def aucs():
-        rows = stb.compute_amplitudes(people, **settings).groupby("subject")
-        return np.array([roc_auc_score(x["side"], x["amplitude"]) for _, x in rows])
-
-    own = aucs()
-    with patch.object(adapted, "_reduce", reduce_with_borrowed):
-        others = aucs()
-    return {
-        "Study": f"`{study}`",
-        "Own noise model": f"{own.mean():.3f}",
-        "The other people's": f"{others.mean():.3f}",
-        "Gain": f"{np.mean(others - own):+.3f} ± {sem(others - own):.3f}",
-    }
-
-
 def main():
     quick = start(__doc__)
     warnings.simplefilter("ignore")
@@ -307,7 +262,6 @@ def main():
     show("few_trials_alone", few_trials_alone(5 if quick else 40))
     show("simulated_studies", simulated(1 if quick else 3))
     show("artefacts", artefacts())
-    show("borrowed_noise", [borrowed_noise(study) for study in STUDIES])
     if not quick:
         curves()
 

@@ -5,15 +5,15 @@ import warnings
 import numpy as np
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.core.sources.task import estimates
-from mne_stbeamformer.core.sources.task.alternation import (
+from mne_stbeamformer.sources.math.task import estimates
+from mne_stbeamformer.sources.math.task.alternation import (
     Weights,
     alternate,
     lasso_start,
 )
-from mne_stbeamformer.core.sources.task.fit import Settings, fit_task
-from mne_stbeamformer.core.sources.task.moments import Moments, fold_moments
-from mne_stbeamformer.core.sources.task.sparse_pattern import sparse_effect
+from mne_stbeamformer.sources.math.task.fit import Settings, fit_task
+from mne_stbeamformer.sources.math.task.moments import Moments, fold_moments
+from mne_stbeamformer.sources.math.task.sparse_pattern import sparse_effect
 
 from ..measure import show, start
 from . import simulation as sim

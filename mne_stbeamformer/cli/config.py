@@ -53,8 +53,8 @@ def _absolute(paths: str | list[str]) -> str | list[Any]:
 
 def read_config(fname: str) -> dict[str, Any]:
     """Return the checked settings in a file."""
-    from .._containers.encodings import read_text
-    from .._containers.readers import existing_file
+    from .._io.encodings import read_text
+    from .._io.readers import existing_file
 
     path = existing_file(fname)
     try:

@@ -10,15 +10,15 @@ from typing import Any
 import mne
 import pandas as pd
 
-from .._containers.tables import write_csv
+from .._mne.tables import write_csv
 from .._runtime.files import write_together
 from .._runtime.messages import warn
-from ..stats.study import Study
-from ..stats.study_models import StudyModel
-from . import descriptions
-from .means import Names, means_table
-from .results import Result
-from .trials import TrialTable
+from ..study.findings import Findings
+from ..study.models import StudyModel
+from ..study.tables import descriptions
+from ..study.tables.means import Names, means_table
+from ..study.tables.results import Result
+from ..study.tables.trials import TrialTable
 
 _DATASET = "dataset_description.json"
 _ALWAYS = (
@@ -108,7 +108,7 @@ def _save(content: Any, path: Path) -> None:
 def tables(
     trials: TrialTable,
     results: list[Result],
-    studies: list[Study],
+    studies: list[Findings],
     models: list[StudyModel],
 ) -> dict[str, Any]:
     """Return each table and its description, by the name of its file."""
@@ -133,7 +133,7 @@ def _described(
     return table, {name: descriptions.entry(texts[name]) for name in table}
 
 
-def _tests(studies: list[Study]) -> pd.DataFrame:
+def _tests(studies: list[Findings]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "component": study.label or component,
@@ -148,6 +148,9 @@ def _tests(studies: list[Study]) -> pd.DataFrame:
             "alternative": test.alternative,
             "n_permutations": len(test.null_distribution),
             "n_subjects": test.n_subjects,
+            "window_effect": test.window_effect,
+            "window_ci_low": test.window_interval[0],
+            "window_ci_high": test.window_interval[1],
         }
         for study in studies
         for component, tests in study.tests.items()

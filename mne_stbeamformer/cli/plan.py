@@ -10,20 +10,20 @@ from typing import Any
 import mne
 import pandas as pd
 
-from .._containers.filenames import absolute, expand, file_label
-from .._containers.joins import Keys, check_people, load_table, with_behavior
-from .._containers.people import Prepared, named_people
-from .._containers.readers import read_template
-from .._containers.splits import first_part
+from .._io.filenames import absolute, expand, file_label
+from .._io.joins import Keys, check_people, load_table, with_behavior
+from .._io.people import Prepared, named_people
+from .._io.readers import read_template
+from .._io.runner import Runner
+from .._io.splits import first_part
 from .._runtime.messages import listing
 from ..components.lateralize import lateralize
 from ..components.presets import PRESETS, preset_name
-from ..components.study.analysis import Analysis
-from ..components.study.caps import drawn_for, sites_for
-from ..components.study.runner import Runner
 from ..simulation.erp import simulate_erp_study
+from ..study.analysis import Analysis
+from ..study.caps import drawn_for, place_of
 
-_PASSED_ON = ("picks", "cov", "center", "cv", "groups", "blocks", "max_shift")
+_PASSED_ON = ("picks", "cov", "center", "cv", "groups", "max_shift")
 _ADAPT = {"auto": "auto", "yes": True, "no": False}
 DEMO = {
     "contrast": ["present", "absent"],
@@ -156,7 +156,9 @@ def plans(arguments: Namespace, inputs: Inputs, cache: Path | None) -> Iterator[
                 for name, source in people.items()
             }
         runner = Runner(arguments.n_jobs if inputs.is_group else None, cache)
-        where = _where(arguments, preset, people, runner)
+        where = {key: getattr(arguments, key) for key in ("tmin", "tmax", "roi")}
+        if preset is not None:
+            where = place_of(preset, where, people, runner, arguments.picks)
         template = inputs.template
         if is_drawn(arguments):
             # A preset's map is centred on its own site, even if the cap lacks that.
@@ -165,6 +167,7 @@ def plans(arguments: Namespace, inputs: Inputs, cache: Path | None) -> Iterator[
         analysis = Analysis.of(
             template,
             contrast=contrast_of(arguments),
+            preset=preset,
             adapt=_ADAPT[arguments.adapt],
             tolerance="auto" if arguments.tolerance is None else arguments.tolerance,
             behavior=inputs.behavior,
@@ -176,21 +179,6 @@ def plans(arguments: Namespace, inputs: Inputs, cache: Path | None) -> Iterator[
             raise ValueError("With --component, --template must hold one average.")
         epochs = people if inputs.is_group else next(iter(people.values()))
         yield Plan(preset, epochs, analysis)
-
-
-def _where(
-    arguments: Namespace, name: str | None, people: dict[Any, Any], runner: Runner
-) -> dict[str, Any]:
-    """Return the window and the sites: the user's, or else the preset's."""
-    where = {key: getattr(arguments, key) for key in ("tmin", "tmax", "roi")}
-    if name is None:
-        return where
-    preset = PRESETS[name]
-    usual = {"tmin": preset.tmin, "tmax": preset.tmax}
-    if arguments.roi is None:
-        # Of a pair of sites, the left one holds contralateral minus ipsilateral.
-        where["roi"] = sites_for(people, runner, preset.roi[0], arguments.picks)
-    return where | {key: usual[key] for key in usual if where[key] is None}
 
 
 def _lateral(

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .. import __version__
-from .._containers.readers import files_of
-from .._containers.runs import Runs
+from .._io.readers import files_of
+from .._io.runs import Runs
 from .._runtime.code import LIBRARIES
 from .._runtime.messages import listing, warn
 

@@ -9,19 +9,21 @@ from pathlib import Path
 import matplotlib
 import mne
 
-from .._containers.filenames import absolute
+from .._io.filenames import absolute
 from .._runtime.messages import collect_warnings, warn
-from ..components.study.measurement import Measurement, measure
-from ..stats.mixed.columns import formula_columns
-from ..stats.study import Study
-from ..stats.study_models import StudyModel
-from ..viz.report.page import render
+from ..mixed.columns import formula_columns
+from ..study.cohort import Cohort
+from ..study.findings import Findings
+from ..study.fitting import Fit
+from ..study.models import StudyModel
+from ..study.report.page import render
+from ..study.tables.latencies import with_latencies
+from ..study.tables.results import Result
+from ..study.tables.trials import TrialTable
 from . import outputs
 from .config import config_text
 from .plan import DEMO, Inputs, is_drawn, plans, presets_of
 from .record import files_behind, make_record, warn_of_changes
-from .results import Result
-from .trials import TrialTable
 
 Say = Callable[[str], None]
 
@@ -39,7 +41,7 @@ def run(arguments: Namespace, say: Say) -> bool:
     with mne.use_log_level("warning"):
         job = _Job(arguments, say)
         try:
-            measurements = job.measure()
+            fits = job.measure()
         except (ValueError, TypeError):
             # Bad input: there is nothing to resume, so leave nothing behind.
             if is_new:
@@ -47,7 +49,7 @@ def run(arguments: Namespace, say: Say) -> bool:
                 with contextlib.suppress(OSError):
                     out.rmdir()
             raise
-        is_complete = job.finish(measurements)
+        is_complete = job.finish(fits)
     if is_complete:
         shutil.rmtree(out / ".resume", ignore_errors=True)
     return is_complete
@@ -66,7 +68,7 @@ class _Job:
         self.record = make_record(files)
         self.notes: list[str] = []
 
-    def measure(self) -> dict[str | None, Measurement]:
+    def measure(self) -> list[Fit]:
         """Return each preset's amplitudes."""
         arguments, inputs = self.arguments, self.inputs
         can_resume = inputs.is_group and arguments.command != "demo"
@@ -76,35 +78,30 @@ class _Job:
             planned = list(plans(arguments, inputs, cache))
         for note in self.notes:
             warn(note)
-        measurements = {}
+        fits = []
         for plan in planned:
             self.say(f"Measuring {plan.preset or 'amplitudes'}...")
-            measurements[plan.preset] = measure(
-                plan.epochs,
-                plan.analysis,
-                participants=inputs.participants,
-                n_jobs=arguments.n_jobs,
-                cache=cache,
-            )
-        return measurements
+            cohort = Cohort(plan.epochs, plan.analysis, None, arguments.n_jobs, cache)
+            fits.append(Fit.of(cohort, inputs.participants))
+        return fits
 
-    def finish(self, measurements: dict[str | None, Measurement]) -> bool:
+    def finish(self, fits: list[Fit]) -> bool:
         """Fit the models before the slower tests, and write everything."""
-        arguments = self.arguments
-        reach = arguments.latency_range if arguments.latencies else None
-        results = [
-            Result.of(measurement, key, preset, reach)
-            for preset, measurement in measurements.items()
-            for key in next(iter(measurement.results.values())).components
-        ]
+        arguments, results = self.arguments, []
+        for fit in fits:
+            for key in fit.measurement.analysis.components:
+                result = Result.of(fit.measurement, key, fit.in_volts)
+                if arguments.latencies:
+                    result = with_latencies(
+                        result, fit.scorer.cohort, arguments.latency_range
+                    )
+                results.append(result)
         trials = TrialTable.of(results)
         formulas = dict.fromkeys(arguments.formula or ())
         models = [own for text in formulas for own in trials.models(text, results)]
         self.say("Testing, and drawing the report...")
-        studies = [
-            Study.of(measurement, arguments.n_permutations, arguments.seed, preset)
-            for preset, measurement in measurements.items()
-        ]
+        test = arguments.n_permutations, arguments.blocks, arguments.seed
+        studies = [Findings.of(fit, *test) for fit in fits]
         notes = [note for own in results for note in own.notes]
         files = outputs.tables(trials, results, studies, models)
         files |= outputs.templates(results)
@@ -137,7 +134,7 @@ def _methods(arguments: Namespace) -> list[str]:
     return [sentence for sentence, applies in sentences.items() if applies]
 
 
-def _print_findings(studies: list[Study], models: list[StudyModel]) -> None:
+def _print_findings(studies: list[Findings], models: list[StudyModel]) -> None:
     for study in studies:
         for component, (test, *_) in study.tests.items():
             name = study.label or (component if len(study.tests) > 1 else None)

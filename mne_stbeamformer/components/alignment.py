@@ -5,24 +5,24 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from .._containers import provenance
-from .._containers.agreement import baseline_of, template_like
-from .._containers.baselines import baseline_samples
-from .._containers.conditions import Contrast, contrast_labels
-from .._containers.contrasts import read_contrast
-from .._containers.people import People, load_person, named_people, naming
-from .._containers.sensors import Sensors, check_kind, unwrap
-from .._containers.templates import Templates, check_max_shift
+from .._io.people import People, load_person, named_people, naming
+from .._mne import provenance
+from .._mne.agreement import baseline_of, template_like
+from .._mne.baselines import baseline_samples
+from .._mne.conditions import Contrast, contrast_labels
+from .._mne.contrasts import read_contrast
+from .._mne.sensors import Sensors, check_kind, unwrap
+from .._mne.templates import Templates, check_max_shift
 from .._runtime.messages import logger, progress, warn
-from ..core.components.alignment import effect_t, overlaps, shift_grid, shifted
-from ..core.components.lcmv import Recipe
-from ..core.components.waves import difference_waves
-from ..core.noise.residuals import Residuals, project
+from ..core.residuals import Residuals, project
 from ..core.subspace import type_scales
 from ..core.typing import Array, Picks
 from .apply import warn_if_seen
 from .artefacts import check_estimable, screen, warn_of_outliers
 from .fit import FilterSettings, check_templates
+from .math.alignment import effect_t, overlaps, shift_grid, shifted
+from .math.lcmv import Recipe
+from .math.waves import difference_waves
 
 __all__ = ["align_template"]
 
@@ -60,7 +60,9 @@ class Bank:
         )
         recipe = settings.recipe(sensors)
         shape = replace(templates, sensors=[template]).on(sensors)
-        check_templates(shape, templates.names, sensors, recipe)
+        recipe = recipe.within(
+            check_templates(shape, templates.names, sensors, recipe), shape
+        )
         warn_if_seen(sensors, templates.fingerprints, "The template")
         samples = shift_grid(max_shift, sensors.sfreq)
         shapes = shifted(shape[0], samples)

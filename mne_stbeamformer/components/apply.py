@@ -3,19 +3,19 @@
 import mne
 import numpy as np
 
-from .._containers import channels, provenance
-from .._containers.agreement import check_offsets, fold_baseline, unwrap_like
-from .._containers.copies import warn_of_copies
-from .._containers.results import as_epochs, as_evoked, as_shifted_raw, component_info
-from .._containers.sensors import Instance, Sensors, check_kind, unwrap
-from .._containers.templates import resampled, sums_to_zero
-from .._containers.times import check_rate, locate, span
+from .._mne import channels, provenance
+from .._mne.agreement import check_offsets, fold_baseline, unwrap_like
+from .._mne.copies import warn_of_copies
+from .._mne.results import as_epochs, as_evoked, as_shifted_raw, component_info
+from .._mne.sensors import Instance, Sensors, check_kind, unwrap
+from .._mne.templates import resampled, sums_to_zero
+from .._mne.times import check_rate, locate, span
 from .._runtime.memory import check_memory
 from .._runtime.messages import check_option, listing, warn
-from ..core.components.sliding import slide
-from ..core.noise.residuals import project
+from ..core.residuals import project
 from ..core.typing import Array
 from .beamformer import STBeamformer
+from .math.sliding import slide
 
 __all__ = ["apply_st_lcmv"]
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._containers.sensors import Sensors
+from .._mne.sensors import Sensors
 from .._runtime.messages import warn
-from ..core.components.contrast import Labellings
-from ..core.noise.outliers import OUTLYING, Screening
+from ..core.contrast import Labellings
 from ..core.typing import Array
+from .math.noise.outliers import OUTLYING, Screening
 
 
 def screen(sensors: Sensors, limit: float = OUTLYING) -> Screening:

@@ -5,20 +5,16 @@ from typing import Any
 
 import mne
 
-from .._containers import provenance
-from .._containers.baselines import UNKNOWN, Baseline
-from .._containers.results import as_evoked
-from .._containers.storage import (
-    info_from_text,
-    info_to_text,
-    read_record,
-    write_record,
-)
-from .._containers.times import span
+from .._io.storage import read_record, write_record
+from .._mne import provenance
+from .._mne.baselines import UNKNOWN, Baseline
+from .._mne.info_text import info_from_text, info_to_text
+from .._mne.results import as_evoked
+from .._mne.times import span
 from .._runtime.files import PathLike
 from .._runtime.summaries import Summary
-from ..core.components.fitted_trials import FittedTrials
 from ..core.typing import Array
+from .math.fitted_trials import FittedTrials
 
 __all__ = ["STBeamformer", "read_st_lcmv"]
 
@@ -143,7 +139,7 @@ class STBeamformer(Summary):
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.filters import plot_filters
+        from .figures import plot_filters
 
         pairs = {n: (self.get_template(n), self.get_weights(n)) for n in self.names}
         return plot_filters(pairs, show=show)

@@ -5,17 +5,14 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._containers import channels
-from .._containers.baselines import baseline_of, baseline_samples
-from .._containers.electrodes import (
-    electrode_directions,
-    site_directions,
-)
-from .._containers.results import as_evoked
-from .._containers.sensors import check_kind, unwrap
-from .._containers.times import time_window
+from .._mne import channels
+from .._mne.baselines import baseline_of, baseline_samples
+from .._mne.electrodes import electrode_directions, site_directions
+from .._mne.results import as_evoked
+from .._mne.sensors import check_kind, unwrap
+from .._mne.times import time_window
 from .._runtime.messages import check_option, listing, logger, warn
-from ..core.components.drawn import MIRROR, bump, distances, scalp_map
+from ..core.scalp import MIRROR, bump, distances, scalp_map
 from ..core.typing import Array
 from .presets import PRESETS, preset_name
 

@@ -1,32 +1,35 @@
 """Fit spatio-temporal LCMV filters to epochs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import mne
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._containers import channels, provenance
-from .._containers.baselines import baseline_of
-from .._containers.conditions import condition_counts
-from .._containers.sensors import Sensors, check_kind, unwrap
-from .._containers.templates import Nulls, Templates
-from .._containers.times import span
+from .._mne import channels, provenance
+from .._mne.baselines import baseline_of
+from .._mne.conditions import condition_counts
+from .._mne.eyes import eye_maps
+from .._mne.sensors import Sensors, check_kind, unwrap
+from .._mne.templates import Nulls, Templates
+from .._mne.times import span
 from .._runtime.memory import check_memory
 from .._runtime.messages import check_option, listing, logger, warn
-from ..core.components.fitted_trials import FittedTrials
-from ..core.components.lcmv import COVARIANCES, Recipe, unusable_template
-from ..core.components.left_out import fit_with_left_out
-from ..core.components.targets import Targets
-from ..core.noise.outliers import OUTLYING
-from ..core.noise.residuals import Residuals
-from ..core.noise.whitening import Layout
+from ..core.residuals import Residuals
 from ..core.subspace import Subspace
 from ..core.typing import Array, Picks, Rank
 from .artefacts import screen, warn_of_outliers
 from .beamformer import STBeamformer
+from .math.fitted_trials import FittedTrials
+from .math.lcmv import Recipe, unusable_template
+from .math.left_out import fit_with_left_out
+from .math.noise.cosines import count_up_to
+from .math.noise.covariance import COVARIANCES
+from .math.noise.layout import Layout
+from .math.noise.outliers import OUTLYING
+from .math.targets import Targets
 
 __all__ = ["make_st_lcmv"]
 
@@ -35,8 +38,17 @@ Tolerance: TypeAlias = float | Literal["auto"]
 
 LEAST_TRIALS = 3
 _TOLERANCE = 0.02
+# In hertz. Faster activity helps no filter, unless its template is as fast.
+_FASTEST = 20.0
 # The published covariances lose only trials that would make their filters useless.
 _RUINOUS = 100.0
+
+
+@runtime_checkable
+class FittedStudy(Protocol):
+    """A :class:`mne_stbeamformer.Study`, which is built on this module."""
+
+    def _filter(self, epochs: mne.BaseEpochs) -> STBeamformer: ...
 
 
 @dataclass(frozen=True)
@@ -77,11 +89,20 @@ class FilterSettings:
             shift = seconds / (times[1] - times[0])
         return Targets.forgiving(measured, nulls, space, shift, by_width=is_auto)
 
-    def recipe(self, sensors: Sensors) -> Recipe:
+    def recipe(self, sensors: Sensors, cancels_eyes: bool = False) -> Recipe:
         """Return how to fit these data, having checked that memory allows it."""
-        layout = Layout(sensors.types, channels.rank_limit(sensors.info, self.rank))
+        layout = Layout(
+            sensors.types,
+            channels.rank_limit(sensors.info, self.rank),
+            cancelled=eye_maps(sensors) if cancels_eyes else None,
+        )
         recipe = Recipe(self.method, self.cov, layout)
-        check_fit_memory(recipe, sensors.data.shape, self.center == "condition")
+        if recipe.is_default:
+            count = count_up_to(_FASTEST, len(sensors.times) / sensors.sfreq)
+            recipe = replace(
+                recipe, layout=replace(layout, rereference=True, n_cosines=count)
+            )
+        check_fit_memory(recipe, sensors.data.shape)
         return recipe
 
     def labels(self, epochs: mne.BaseEpochs) -> Array | None:
@@ -112,7 +133,7 @@ class FilterSettings:
 @mne.verbose
 def make_st_lcmv(
     epochs: mne.BaseEpochs,
-    template: mne.Evoked | dict[str, mne.Evoked],
+    template: mne.Evoked | dict[str, mne.Evoked] | FittedStudy,
     *,
     method: str = "full",
     cov: Cov = "auto",
@@ -137,9 +158,11 @@ def make_st_lcmv(
     ----------
     epochs : mne.Epochs
         The trials from which the noise is learned.
-    template : mne.Evoked | dict of mne.Evoked
+    template : mne.Evoked | dict of mne.Evoked | Study
         The component, or several by name. Each filter has gain 1 on its own template
-        and 0 on the others. A template is zero outside its own time range.
+        and 0 on the others. A template is zero outside its own time range. A study gives
+        this person's filter under its own model, adapted by the labels that these epochs
+        have, and takes no other argument.
     method : "full" | "chained"
         One filter over channels and times (eq. 7), or a spatial filter followed by a
         temporal one (eq. 10). The small covariances of ``"chained"`` use OAS, unless
@@ -151,8 +174,8 @@ def make_st_lcmv(
     center : "mean" | "condition"
         ``"mean"`` uses no labels. ``"condition"`` removes each event type's mean, which
         is more accurate, but valid only on trials other than these.
-    nulls : mne.Evoked | list | dict | None
-        Templates to cancel without measuring them.
+    nulls : mne.Evoked | "eyes" | list | dict | None
+        Templates to cancel without measuring them; ``"eyes"`` cancels eye movements.
     tolerance : "auto" | float
         The error of timing to forgive, in seconds. Nulls are also cancelled when they
         come that early or late, at some cost in noise, and the component keeps more of
@@ -194,30 +217,46 @@ def make_st_lcmv(
     """
     check_kind(epochs, "epochs", "Epochs")
     settings = FilterSettings(method, cov, center, rank, tolerance)
+    if isinstance(template, FittedStudy):
+        options = nulls, picks, tmin, tmax
+        if settings != FilterSettings() or any(own is not None for own in options):
+            raise ValueError(
+                "A study has settled how its filters are made. Leave the other arguments "
+                "out, or pass study.template in its place."
+            )
+        return template._filter(epochs)
     if template is None:
         raise TypeError("template is None. Give an Evoked, such as make_template's.")
     templates = Templates.of(template, nulls)
+    filters = fit_filters(epochs, templates, settings, picks, (tmin, tmax))
+    _warn_if_cropped_to_component(filters, epochs)
+    return filters
+
+
+def fit_filters(
+    epochs: mne.BaseEpochs,
+    templates: Templates,
+    settings: FilterSettings,
+    picks: Picks,
+    extent: tuple[float | None, float | None],
+) -> STBeamformer:
+    """Fit the filters of given templates, from the first to the last time of ``extent``."""
     names, n = templates.shared_names(epochs.info, picks), templates.n_measured
-    sensors = unwrap(epochs, tmin=tmin, tmax=tmax, names=names)
+    sensors = unwrap(epochs, None, *extent, names=names)
     labels = settings.labels(sensors.inst)
-    recipe = settings.recipe(sensors)
+    recipe = settings.recipe(sensors, templates.cancels_eyes)
     shapes = templates.agreeing_with(sensors)
-    _warn_if_cropped_to_component(shapes[:n], sensors)
     kept = _without_outliers(sensors, recipe)
     residuals = Residuals.of(
         sensors.data[kept], None if labels is None else labels[kept]
     )
     space = check_templates(shapes, templates.names, sensors, recipe, residuals)
     seen = templates.fingerprints + provenance.of_handmade(sensors, shapes)
-    # A template that knows these labels would flatter some settings in inner folds.
-    is_independent = labels is not None and not provenance.count_seen(sensors, seen)
     weights, left_out = fit_with_left_out(
         recipe.within(space, shapes),
         residuals,
         shapes[:n],
         settings.targets(shapes[:n], shapes[n:], sensors.times, space),
-        (lambda _: shapes) if is_independent else None,
-        labels is not None,
     )
     if has_labels := len(residuals.means) > 1:
         seen.append(provenance.fingerprint(sensors))
@@ -240,7 +279,7 @@ def make_st_lcmv(
 
 def _without_outliers(sensors: Sensors, recipe: Recipe) -> Array | slice:
     """Return the trials to fit on."""
-    limit = OUTLYING if recipe.is_tunable else _RUINOUS
+    limit = OUTLYING if recipe.is_default else _RUINOUS
     if not (is_outlier := screen(sensors, limit).is_outlier).any():
         return slice(None)
     fate = "They are left out of the fit, and their amplitudes mean little."
@@ -248,16 +287,18 @@ def _without_outliers(sensors: Sensors, recipe: Recipe) -> Array | slice:
     return np.flatnonzero(~is_outlier)
 
 
-def _warn_if_cropped_to_component(shapes: Array, sensors: Sensors) -> None:
-    power = np.sum(shapes**2, axis=(0, 1))
-    is_cropped = np.ptp(sensors.times) < 0.5 * np.ptp(sensors.inst.times)
+def _warn_if_cropped_to_component(
+    filters: STBeamformer, epochs: mne.BaseEpochs
+) -> None:
+    power = np.sum(filters.template_data**2, axis=(0, 1))
+    is_cropped = np.ptp(filters.times) < 0.5 * np.ptp(epochs.times)
     # A learned template may end just inside its window, so the edges do not tell.
     is_filled = np.mean(power > 0.01 * power.max()) > 0.75
     if is_cropped and len(power) > 1 and is_filled:
         warn(
             f"tmin and tmax are the filter's span, not the component's window. From "
-            f"{span(sensors.times)} it sees only the component, and no samples around "
-            "it from which to cancel noise. Leave them out."
+            f"{span(filters.times)} it sees only the component, and no samples around "
+            "it from which to cancel noise. Leave them out, or use fit_study."
         )
 
 
@@ -267,19 +308,15 @@ def check_covariance(cov: Any) -> None:
         check_option("cov, unless a scikit-learn estimator,", cov, COVARIANCES)
 
 
-def check_fit_memory(recipe: Recipe, shape: tuple[int, ...], tuned: bool) -> None:
+def check_fit_memory(recipe: Recipe, shape: tuple[int, ...]) -> None:
     """Refuse a fit that cannot be held in memory."""
     n, n_channels, n_times = shape
     p = n_channels * n_times
-    values = (
-        n * p + 4 * (n_times**2 + n_channels**2) + (6 if tuned else 3) * min(n, p) ** 2
-    )
+    values = n * p + 4 * (n_times**2 + n_channels**2) + 3 * min(n, p) ** 2
     if recipe.method == "chained":
         values += 2 * n * p
     elif not isinstance(recipe.cov, str):
         values += 4 * p**2
-    elif tuned and n > p:
-        values += 3 * n * p
     job = f"A filter for {n} epochs of {n_channels} channels and {n_times} samples"
     check_memory(8 * values, job)
 

@@ -7,29 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._containers.conditions import PerEpoch, assign_folds, condition_names
-from .._containers.copies import warn_of_copies
-from .._containers.filenames import file_label
-from .._containers.joins import (
-    Table,
-    check_people,
-    group_table,
-    join_participants,
-    load_table,
-)
-from .._containers.people import People, load_person, named_people
-from .._containers.sensors import Sensors
-from .._containers.tables import ADDED, named_freely, trial_table
-from .._containers.templates import Templates
+from .._io.filenames import file_label
+from .._io.joins import Table, check_people, group_table, join_participants, load_table
+from .._io.people import People, load_person, named_people
+from .._io.runner import Runner
+from .._mne.conditions import PerEpoch, assign_folds, condition_names
+from .._mne.copies import warn_of_copies
+from .._mne.sensors import Sensors
+from .._mne.tables import ADDED, named_freely, trial_table
+from .._mne.templates import Templates
 from .._runtime.memory import check_memory
 from .._runtime.messages import warn
-from ..core.components.latency import Estimates, estimate
-from ..core.components.window_mean import default_window, peak_cell
 from ..core.folds import CV
 from ..core.typing import Array, Picks
 from .alignment import Bank
 from .artefacts import screen, warn_of_outliers
-from .study.runner import Runner
+from .math.latency import Estimates, estimate
+from .math.window_mean import default_window, peak_cell
 
 __all__ = ["compute_latencies"]
 

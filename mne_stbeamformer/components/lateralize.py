@@ -4,10 +4,10 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._containers import channels
-from .._containers.conditions import contrast_labels
-from .._containers.electrodes import electrode_directions, mirror_partners
-from .._containers.sensors import load_epochs, unwrap
+from .._mne import channels
+from .._mne.conditions import contrast_labels
+from .._mne.electrodes import electrode_directions, mirror_partners
+from .._mne.sensors import load_epochs, unwrap
 from .._runtime.messages import listing, warn
 from ..core.typing import Array
 

@@ -7,19 +7,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._containers import channels, provenance
-from .._containers.common_grid import common_grid, on_channels
-from .._containers.contrasts import AnyContrast, contrast_name
-from .._containers.results import as_evoked
-from .._containers.sensors import Sensors
-from .._containers.templates import region, resampled
-from .._containers.times import time_window
+from .._mne import channels, provenance
+from .._mne.common_grid import common_grid, on_channels
+from .._mne.contrasts import AnyContrast, contrast_name
+from .._mne.results import as_evoked
+from .._mne.sensors import Sensors
+from .._mne.templates import region, resampled
+from .._mne.times import time_window
 from .._runtime.messages import logger
-from ..core.components.contrast import Labellings
-from ..core.components.template import Artefacts, Search, Waves, spatial_precision
-from ..core.components.waves import Averager
-from ..core.noise.outliers import Screening
+from ..core.contrast import Labellings
 from ..core.typing import Array
+from .math.noise.outliers import Screening
+from .math.template import Artefacts, Search, Waves, spatial_precision
+from .math.waves import Averager
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._containers.contrasts import AnyContrast, read_contrast
-from .._containers.people import People, is_file, load_person, named_people, naming
-from .._containers.sensors import Sensors, check_kind, unwrap
-from .._containers.templates import check_region_exists
-from .._containers.times import span
+from .._io.people import People, is_file, load_person, named_people, naming
+from .._mne.contrasts import AnyContrast, read_contrast
+from .._mne.sensors import Sensors, check_kind, unwrap
+from .._mne.templates import check_region_exists
+from .._mne.times import span
 from .._runtime.messages import logger, progress
-from ..core.components.contrast import Labellings
+from ..core.contrast import Labellings
 from ..core.typing import Picks
 from .artefacts import check_estimable, screen, warn_of_outliers
 from .pooling import Contribution, Pool, TemplateSettings

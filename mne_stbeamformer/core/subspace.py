@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from .batches import blocks
 from .typing import Array
@@ -18,13 +19,11 @@ class Subspace:
 
     ``scale`` has one value per channel. ``basis`` (channels, rank) holds the principal
     axes of the scaled channels, and ``variance`` their variances, largest first.
-    ``is_whole`` says that what was left out is no more than rounding.
     """
 
     scale: Array
     basis: Array
     variance: Array
-    is_whole: bool = False
 
     @property
     def rank(self) -> int:
@@ -63,21 +62,34 @@ def spatial_covariance(trials: Array) -> Array:
 
 
 def find_subspace(
-    covariance: Array, types: Array | None = None, max_rank: int | None = None
+    covariance: Array,
+    types: Array | None = None,
+    max_rank: int | None = None,
+    blind: Array | None = None,
+    keep_empty: bool = False,
 ) -> Subspace:
-    """Return the subspace of a spatial covariance, whatever its units."""
+    """Return the subspace of a spatial covariance, whatever its units.
+
+    It is orthogonal to the (maps, channels) ``blind``.
+    """
     if types is None:
         types = np.zeros(len(covariance))
     scale = type_scales(np.diag(covariance), types)
-    variance, basis = principal_axes(covariance / np.outer(scale, scale))
+    scaled, allowed = covariance / np.outer(scale, scale), np.eye(len(scale))
+    if blind is not None and len(blind):
+        maps = blind / scale
+        allowed = null_space(maps / np.linalg.norm(maps, axis=1, keepdims=True))
+        scaled = allowed.T @ scaled @ allowed
+    variance, basis = principal_axes(scaled)
     if not len(variance):
         raise ValueError(
             "The data do not vary: every channel is flat, or all trials are the same. "
             "Pick channels and times that hold a signal."
         )
-    kept = variance[:max_rank]
-    is_whole = np.isclose(kept.sum(), np.diag(covariance) @ scale**-2, rtol=1e-12)
-    return Subspace(scale, basis[:, :max_rank], kept, bool(is_whole))
+    if keep_empty:
+        values, vectors = np.linalg.eigh(scaled)
+        variance, basis = np.maximum(values[::-1], variance[-1]), vectors[:, ::-1]
+    return Subspace(scale, allowed @ basis[:, :max_rank], variance[:max_rank])
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:

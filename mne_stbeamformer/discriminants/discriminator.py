@@ -7,10 +7,11 @@ import mne
 import numpy as np
 from sklearn.metrics import roc_curve
 
-from .._containers import storage
-from .._containers.agreement import UNKNOWN, Baseline
-from .._containers.results import as_evoked
-from .._containers.times import time_window
+from .._io import storage
+from .._mne.agreement import UNKNOWN, Baseline
+from .._mne.info_text import info_from_text, info_to_text
+from .._mne.results import as_evoked
+from .._mne.times import time_window
 from .._runtime.files import PathLike
 from .._runtime.summaries import Summary
 from ..core.nulls import null_pvalues, null_threshold
@@ -139,7 +140,7 @@ class Discriminator(Summary):
         figure : matplotlib.figure.Figure
             The figure, with one scalp map for each sensor type.
         """
-        from ..viz.discriminator import plot_discriminator
+        from .figures.discriminator import plot_discriminator
 
         return plot_discriminator(
             self.projection,
@@ -222,7 +223,7 @@ def read_discriminator(fname: PathLike) -> Discriminator:
 def _map_fields(evoked: mne.Evoked) -> dict[str, Any]:
     return {
         "data": evoked.data,
-        "info": storage.info_to_text(evoked.info),
+        "info": info_to_text(evoked.info),
         "time": float(evoked.times[0]),
         "comment": evoked.comment,
         "nave": int(evoked.nave),
@@ -234,7 +235,7 @@ def _from_fields(fields: dict[str, Any]) -> Discriminator:
     values |= {name: float(fields[name]) for name in _NUMBERS}
     for name in _MAPS:
         saved = fields[name]
-        info = storage.info_from_text(saved["info"])
+        info = info_from_text(saved["info"])
         values[name] = as_evoked(
             saved["data"], info, saved["time"], saved["comment"], saved["nave"]
         )

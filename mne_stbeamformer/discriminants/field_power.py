@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._containers.conditions import Contrast, PerEpoch, contrast_labels
-from .._containers.copies import warn_of_copies
-from .._containers.exchangeable import Blocks
-from .._containers.onsets import continuous_behind
-from .._containers.results import as_evoked
-from .._containers.sensors import load_epochs, unwrap
+from .._mne.conditions import Contrast, PerEpoch, contrast_labels
+from .._mne.copies import warn_of_copies
+from .._mne.exchangeable import Blocks
+from .._mne.results import as_evoked
+from .._mne.sensors import load_epochs, unwrap
 from .._runtime.memory import check_memory
 from .._runtime.messages import progress, warn
 from .._runtime.summaries import Summary
-from ..core.discriminants import field_power as gfp
 from ..core.nulls import check_draws, null_pvalues, null_threshold
 from ..core.typing import Array, Picks, Seed, Verbose
+from .math import field_power as gfp
+from .onsets import continuous_behind
 from .two_classes import shuffling_blocks, side_names
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class FieldPowerWindows(Summary):
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.field_power import plot_field_power
+        from .figures.field_power import plot_field_power
 
         return plot_field_power(
             self.difference,

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._containers import channels, provenance
-from .._containers.agreement import baseline_of, check_offsets, unwrap_like
-from .._containers.conditions import Contrast, PerEpoch
-from .._containers.exchangeable import Blocks
-from .._containers.results import as_epochs, as_evoked, component_info
-from .._containers.sensors import Sensors, check_kind
-from .._containers.times import time_window
+from .._mne import channels, provenance
+from .._mne.agreement import baseline_of, check_offsets, unwrap_like
+from .._mne.conditions import Contrast, PerEpoch
+from .._mne.exchangeable import Blocks
+from .._mne.results import as_epochs, as_evoked, component_info
+from .._mne.sensors import Sensors, check_kind
+from .._mne.times import time_window
 from .._runtime.messages import logger, progress, warn
-from ..core.discriminants.logistic import LogisticWindow, Penalty
-from ..core.discriminants.projection import project_component
 from ..core.folds import CV
 from ..core.nulls import check_draws
 from ..core.typing import Array, Picks, Rank, Seed, Verbose
 from .discriminator import Discriminator
+from .math.logistic import LogisticWindow, Penalty
+from .math.projection import project_component
 from .two_classes import TwoClasses, side_names, two_classes
 
 __all__ = ["apply_discriminator", "make_discriminator"]

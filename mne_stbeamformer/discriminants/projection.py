@@ -6,17 +6,18 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._containers.conditions import PerEpoch, per_epoch
-from .._containers.results import as_evoked
-from .._containers.sensors import Sensors, load_epochs, unwrap
-from .._containers.times import check_rate, locate, time_window
+from .._mne.conditions import PerEpoch, per_epoch
+from .._mne.results import as_evoked
+from .._mne.sensors import Sensors, load_epochs, unwrap
+from .._mne.times import check_rate, locate, time_window
 from .._runtime.messages import listing
 from ..components.apply import apply_st_lcmv
 from ..components.beamformer import STBeamformer
-from ..core.discriminants.projection import project_component
+from ..components.fit import FittedStudy, make_st_lcmv
 from ..core.typing import Array, Picks, Verbose
 from .discriminator import Discriminator
 from .fit import component_courses
+from .math.projection import project_component
 
 __all__ = ["sensor_projection"]
 
@@ -24,7 +25,7 @@ __all__ = ["sensor_projection"]
 @mne.verbose
 def sensor_projection(
     epochs: mne.BaseEpochs,
-    component: Discriminator | STBeamformer | mne.BaseEpochs | PerEpoch,
+    component: Discriminator | STBeamformer | FittedStudy | mne.BaseEpochs | PerEpoch,
     *,
     tmin: float | None = None,
     tmax: float | None = None,
@@ -41,8 +42,9 @@ def sensor_projection(
     ----------
     epochs : mne.Epochs
         The trials.
-    component : Discriminator | STBeamformer | str | array-like | mne.Epochs
+    component : Discriminator | STBeamformer | Study | str | array-like | mne.Epochs
         One value per epoch gives a map at each time point: an ``STBeamformer``, a
+        ``Study`` (each trial's held-out amplitude under its model), a
         metadata column's name, or an array of shape (n_epochs,). Time courses give
         one map: a ``Discriminator``, or an array of shape (n_epochs, n_times) that
         covers the whole epoch or the window. Epochs of one channel, as the ``apply_*``
@@ -106,6 +108,9 @@ def sensor_projection(
 def _named_values(sensors: Sensors, component: Any) -> tuple[str, Array]:
     """Return a component as (trials,) or (trials, times of the window), and a name."""
     epochs = sensors.inst
+    if isinstance(component, FittedStudy):
+        filters = make_st_lcmv(epochs, component)
+        component = apply_st_lcmv(epochs, filters, held_out=True)
     if isinstance(component, STBeamformer):
         component = apply_st_lcmv(epochs, component)
     if isinstance(component, mne.BaseEpochs):
@@ -127,7 +132,7 @@ def _named_values(sensors: Sensors, component: Any) -> tuple[str, Array]:
     elif values.shape != (n_epochs, len(sensors.times)):
         found = f"shape {values.shape}" if values.ndim else type(component).__name__
         raise ValueError(
-            "component must be a Discriminator, an STBeamformer, a metadata column, "
+            "component must be a Discriminator, an STBeamformer, a Study, a metadata column, "
             f"one value for each of the {n_epochs} epochs, or time courses of shape "
             f"({n_epochs}, {n_times}); got {found}."
         )

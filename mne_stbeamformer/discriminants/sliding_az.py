@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._containers.conditions import Contrast, PerEpoch
-from .._containers.exchangeable import Blocks
-from .._containers.times import span, time_window
+from .._mne.conditions import Contrast, PerEpoch
+from .._mne.exchangeable import Blocks
+from .._mne.times import span, time_window
 from .._runtime.messages import progress, warn
 from .._runtime.summaries import Summary
-from ..core.discriminants.logistic import Penalty
 from ..core.folds import CV
 from ..core.nulls import check_draws, null_pvalues, null_threshold
 from ..core.roc import roc_area
 from ..core.typing import Array, Picks, Rank, Seed, Verbose
+from .math.logistic import Penalty
 from .two_classes import side_names, two_classes
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class SlidingAz(Summary):
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.discriminator import plot_sliding_az
+        from .figures.discriminator import plot_sliding_az
 
         return plot_sliding_az(
             self.times,

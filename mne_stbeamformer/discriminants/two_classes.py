@@ -7,34 +7,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._containers import channels
-from .._containers.conditions import (
-    PerEpoch,
-    assign_folds,
-    condition_counts,
-    contrast_labels,
-)
-from .._containers.copies import warn_of_copies
-from .._containers.exchangeable import (
-    Blocks,
-    check_mixed,
-    exchange_blocks,
-    warn_if_blocked,
-)
-from .._containers.sensors import Sensors, load_epochs, unwrap
+from .._mne import channels
+from .._mne.conditions import PerEpoch, assign_folds, condition_counts, contrast_labels
+from .._mne.copies import warn_of_copies
+from .._mne.exchangeable import Blocks, check_mixed, exchange_blocks, warn_if_blocked
+from .._mne.sensors import Sensors, load_epochs, unwrap
 from .._runtime.memory import check_memory
 from .._runtime.messages import listing
 from ..core.batches import blocks
-from ..core.discriminants.logistic import (
-    FITS_AT_ONCE,
-    LogisticWindow,
-    Penalty,
-    window_samples,
-)
 from ..core.folds import CV, fold_count, is_splitter
 from ..core.nulls import shuffled_labels
 from ..core.roc import roc_area
 from ..core.typing import Array, Seed
+from .math.logistic import FITS_AT_ONCE, LogisticWindow, Penalty, window_samples
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from .._containers.channels import channel_types, pick_names, projected_info
+from .._mne.channels import channel_types, pick_names, projected_info
 from .._runtime.memory import check_memory
 from .._runtime.messages import listing, progress
 from ..core.subspace import find_subspace, spatial_covariance

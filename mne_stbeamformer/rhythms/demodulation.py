@@ -7,13 +7,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._containers.channels import match_names
-from .._containers.sensors import Instance, Sensors, check_kind, good_segments, unwrap
-from .._containers.slow_signals import slow_like
+from .._mne.channels import match_names
+from .._mne.sensors import Instance, Sensors, check_kind, good_segments, unwrap
 from .._runtime.memory import check_memory
 from .._runtime.messages import listing, logger
-from ..core.rhythms import demodulation
 from ..core.typing import Array, Picks, Verbose
+from .math import demodulation
+from .slow_signals import slow_like
 
 __all__ = ["demodulate"]
 

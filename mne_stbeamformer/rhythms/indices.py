@@ -6,13 +6,13 @@ import mne
 import numpy as np
 from mne.time_frequency import AverageTFR, AverageTFRArray, EpochsTFR
 
-from .._containers.channels import indices, pick_names
-from .._containers.conditions import Contrast, contrast_labels
-from .._containers.results import component_info
-from .._containers.sites import check_one_type, posterior_sides
-from .._containers.tfr import as_epochs_tfr, check_power, power_of
+from .._mne.channels import indices, pick_names
+from .._mne.conditions import Contrast, contrast_labels
+from .._mne.results import component_info
+from .._mne.sites import check_one_type, posterior_sides
 from .._runtime.messages import check_option, listing
 from ..core.typing import Array, Picks, Verbose
+from .tfr import as_epochs_tfr, check_power, power_of
 
 __all__ = ["lateralization_index", "modulation_index"]
 

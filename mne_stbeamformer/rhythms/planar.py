@@ -6,14 +6,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._containers import sites
-from .._containers.channels import channel_types, pick_names
-from .._containers.results import as_epochs, as_evoked
-from .._containers.sensors import Instance, check_kind, unwrap
+from .._mne import sites
+from .._mne.channels import channel_types, pick_names
+from .._mne.results import as_epochs, as_evoked
+from .._mne.sensors import Instance, check_kind, unwrap
 from .._runtime.memory import check_memory
 from .._runtime.messages import listing, logger
-from ..core.rhythms.planar import planar_operator
 from ..core.typing import Array, Picks, Verbose
+from .math.planar import planar_operator
 
 __all__ = ["planar_gradient"]
 

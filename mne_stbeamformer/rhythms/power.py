@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 from mne.time_frequency import EpochsTFR
 
-from .._containers.channels import placeholder
-from .._containers.conditions import PerEpoch, group_codes
-from .._containers.tfr import Trials, as_epochs_tfr, check_power
+from .._mne.channels import placeholder
+from .._mne.conditions import PerEpoch, group_codes
 from ..core.folds import CV, purged_splits, window_row_folds
 from ..core.typing import Array, Picks, Verbose
 from .rows import Rows, power_rows, sampling_rate
 from .spectra import make_band
+from .tfr import Trials, as_epochs_tfr, check_power
 
 __all__ = ["sliding_band_power", "window_folds"]
 

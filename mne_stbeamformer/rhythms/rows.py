@@ -8,9 +8,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._containers.channels import pick_names, projected_info
-from .._containers.sensors import check_kind, good_segments, unwrap
-from .._containers.times import time_window
+from .._mne.channels import pick_names, projected_info
+from .._mne.sensors import check_kind, good_segments, unwrap
+from .._mne.times import time_window
 from .._runtime.memory import check_memory
 from .._runtime.messages import logger
 from ..core.typing import Array

@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
-from .._containers.agreement import UNKNOWN, unwrap_like
-from .._containers.channels import pick_names, projected_info, require_names
-from .._containers.sensors import check_kind, unwrap
-from .._containers.times import check_rate, same_rate, time_window
+from .._mne.agreement import UNKNOWN, unwrap_like
+from .._mne.channels import pick_names, projected_info, require_names
+from .._mne.sensors import check_kind, unwrap
+from .._mne.times import check_rate, same_rate, time_window
 from ..core.typing import Array, Picks
 from .planar import make_planar
 from .spectra import log_power, make_band

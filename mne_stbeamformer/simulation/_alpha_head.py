@@ -7,11 +7,11 @@ import mne
 import numpy as np
 from scipy import fft
 
-from .._containers.channels import channel_types
-from .._containers.sites import located_info
-from ..core.rhythms.circular import to_vectors
+from .._mne.channels import channel_types
+from .._mne.sites import located_info
 from ..core.subspace import type_scales
 from ..core.typing import Array
+from ..rhythms.math.circular import to_vectors
 from ._spheres import FOUR_SHELLS
 
 EOG_NAMES = ["HEOG", "VEOG"]

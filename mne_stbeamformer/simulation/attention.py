@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._runtime.memory import check_memory
 from .._runtime.messages import progress
 from .._runtime.summaries import Summary
-from ..core.rhythms.circular import check_angles, to_vectors, wrap
 from ..core.typing import Array, Seed
+from ..rhythms.math.circular import check_angles, to_vectors, wrap
 from ._alpha_head import AlphaHead, make_head
 
 __all__ = ["AttentionTruth", "simulate_cued_attention", "simulate_rotating_attention"]

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._containers.results import as_evoked
+from .._mne.results import as_evoked
 from ..core.typing import Array, Seed
 from ._spheres import THREE_SHELLS
 

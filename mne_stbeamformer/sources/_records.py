@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._containers import storage
-from .._containers.estimates import SourceLayout
-from .._containers.forward import SensorFrame
+from .._mne.info_text import info_from_text, info_to_text
+from .inputs.estimates import SourceLayout
+from .inputs.forward import SensorFrame
 
 
 def geometry_fields(frame: SensorFrame, layout: SourceLayout) -> dict[str, Any]:
@@ -17,7 +17,7 @@ def geometry_fields(frame: SensorFrame, layout: SourceLayout) -> dict[str, Any]:
         "types": frame.types.tolist(),
         "grade": int(frame.grade),
         "whitener": frame.whitener,
-        "info": None if frame.info is None else storage.info_to_text(frame.info),
+        "info": None if frame.info is None else info_to_text(frame.info),
         "baseline": frame.baseline,
     }
     return {"sensors": sensors, "sources": asdict(layout)}
@@ -27,5 +27,5 @@ def read_geometry(fields: dict[str, Any]) -> tuple[SensorFrame, SourceLayout]:
     """Return what :func:`geometry_fields` was given."""
     sensors = fields["sensors"] | {"types": np.array(fields["sensors"]["types"])}
     if sensors["info"] is not None:
-        sensors["info"] = storage.info_from_text(sensors["info"])
+        sensors["info"] = info_from_text(sensors["info"])
     return SensorFrame(**sensors), SourceLayout(**fields["sources"])

@@ -3,32 +3,25 @@
 import mne
 import numpy as np
 
-from .._containers.estimates import Estimates, SourceLayout
-from .._containers.forward import (
-    Aligned,
-    Picks,
-    Rank,
-    align,
-    good_pieces,
-    oriented_forward,
-)
-from .._containers.noise_recordings import NoiseRecording, read_noise
-from .._containers.sensors import Instance
+from .._mne.sensors import Instance
 from .._runtime.messages import check_option, logger, warn
-from ..core.sources import filters as source_filters
-from ..core.sources.ar_fit import filter_spectra, fit_dynamics, tie_noise
-from ..core.sources.ar_smoother import Dynamics
-from ..core.sources.coordinates import spread_of
-from ..core.sources.spectral.background import (
+from ..core.typing import Array
+from ._arguments import check_non_negative
+from .dynamic_model import DynamicBeamformer
+from .inputs.estimates import Estimates, SourceLayout
+from .inputs.forward import Aligned, Picks, Rank, align, good_pieces, oriented_forward
+from .inputs.noise_recordings import NoiseRecording, read_noise
+from .math import filters as source_filters
+from .math.ar_fit import filter_spectra, fit_dynamics, tie_noise
+from .math.ar_smoother import Dynamics
+from .math.coordinates import spread_of
+from .math.spectral.background import (
     Directions,
     estimated_background,
     measured_background,
 )
-from ..core.sources.spectral.bands import Cosines
-from ..core.sources.spectral.model import SpectralModel, edges_for
-from ..core.typing import Array
-from ._arguments import check_non_negative
-from .dynamic_model import DynamicBeamformer
+from .math.spectral.bands import Cosines
+from .math.spectral.model import SpectralModel, edges_for
 
 __all__ = ["DynamicBeamformer", "dynamic_beamformer"]
 

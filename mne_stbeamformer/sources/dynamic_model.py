@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._containers import storage
-from .._containers.estimates import Estimate, Estimates, SourceLayout
-from .._containers.forward import SensorFrame, runs
-from .._containers.sensors import Instance, Sensors
-from .._containers.times import check_rate
+from .._io import storage
+from .._mne.sensors import Instance, Sensors
+from .._mne.times import check_rate
 from .._runtime.files import PathLike
 from .._runtime.messages import check_option
 from .._runtime.summaries import Summary
-from ..core.sources import maps
-from ..core.sources.ar_smoother import Dynamics, estimate_states
-from ..core.sources.filters import apply_right
-from ..core.sources.spectral.bands import centres
-from ..core.sources.spectral.model import SpectralModel
 from ..core.typing import Array
 from ._records import geometry_fields, read_geometry
+from .inputs.estimates import Estimate, Estimates, SourceLayout
+from .inputs.forward import SensorFrame, runs
+from .math import maps
+from .math.ar_smoother import Dynamics, estimate_states
+from .math.filters import apply_right
+from .math.spectral.bands import centres
+from .math.spectral.model import SpectralModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +158,7 @@ class DynamicBeamformer(Summary):
         figure : matplotlib.figure.Figure
             The spectra, summed over the source's orientations.
         """
-        from ..viz.source_spectra import plot_source_spectra
+        from .figures import plot_source_spectra
 
         n_locations, fit = self._layout.n_locations, self._dynamics
         if source is None:

@@ -5,20 +5,14 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from .._containers.designs import (
-    DesignLike,
-    check_independent,
-    cropped,
-    loaded,
-    read_design,
-)
-from .._containers.estimates import Estimates, SourceLayout
-from .._containers.forward import Picks, Rank, align, good_pieces, oriented_forward
-from .._containers.sensors import Instance
+from .._mne.sensors import Instance
 from .._runtime.messages import check_option, warn
-from ..core.sources.task import design_score
-from ..core.sources.task.fit import Settings, fit_task
 from ._arguments import check_count, check_non_negative
+from .inputs.designs import DesignLike, check_independent, cropped, loaded, read_design
+from .inputs.estimates import Estimates, SourceLayout
+from .inputs.forward import Picks, Rank, align, good_pieces, oriented_forward
+from .math.task import design_score
+from .math.task.fit import Settings, fit_task
 from .task_model import NORMALS, TaskSpecificInverse
 from .task_score import DesignScore
 

@@ -6,9 +6,17 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._containers import storage
-from .._containers.copies import warn_of_copies
-from .._containers.designs import (
+from .._io import storage
+from .._mne.copies import warn_of_copies
+from .._mne.exchangeable import Blocks
+from .._mne.sensors import Instance, Sensors
+from .._runtime.files import PathLike
+from .._runtime.messages import check_option, listing, logger
+from .._runtime.summaries import Summary
+from ..core.typing import Array, Seed
+from ._arguments import check_count
+from ._records import geometry_fields, read_geometry
+from .inputs.designs import (
     Design,
     DesignLike,
     check_independent,
@@ -17,19 +25,11 @@ from .._containers.designs import (
     loaded,
     read_design,
 )
-from .._containers.estimates import Estimate, Estimates, SourceLayout
-from .._containers.exchangeable import Blocks
-from .._containers.forward import SensorFrame, good_pieces
-from .._containers.sensors import Instance, Sensors
-from .._runtime.files import PathLike
-from .._runtime.messages import check_option, listing, logger
-from .._runtime.summaries import Summary
-from ..core.sources.task import design_score
-from ..core.sources.task.estimates import Kernels
-from ..core.sources.task.fit import Settings, TaskFit, fit_task
-from ..core.typing import Array, Seed
-from ._arguments import check_count
-from ._records import geometry_fields, read_geometry
+from .inputs.estimates import Estimate, Estimates, SourceLayout
+from .inputs.forward import SensorFrame, good_pieces
+from .math.task import design_score
+from .math.task.estimates import Kernels
+from .math.task.fit import Settings, TaskFit, fit_task
 from .task_score import (
     DesignScore,
     choose_null,

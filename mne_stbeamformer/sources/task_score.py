@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._containers.exchangeable import Blocks, exchange_blocks, warn_if_blocked
-from .._containers.sensors import Instance
+from .._mne.exchangeable import Blocks, exchange_blocks, warn_if_blocked
+from .._mne.sensors import Instance
 from .._runtime.messages import collect_warnings, progress, warn
 from .._runtime.summaries import Summary
 from ..core.nulls import null_pvalues
-from ..core.sources.task import design_score
 from ..core.typing import Array, Seed
+from .math.task import design_score
 
 __all__ = ["DesignScore"]
 

@@ -1,5 +1,19 @@
-"""Figures and reports."""
+"""Figures and the report. Each is defined with its topic."""
 
-import lazy_loader
+from ..rhythms.figures import (
+    plot_angle_errors,
+    plot_decoded_angle,
+    plot_direction_topomaps,
+)
+from ..study.figures.amplitudes import plot_amplitudes, plot_roc, plot_sorted_trials
+from ..study.report.page import make_report
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "make_report",
+    "plot_amplitudes",
+    "plot_angle_errors",
+    "plot_decoded_angle",
+    "plot_direction_topomaps",
+    "plot_roc",
+    "plot_sorted_trials",
+]

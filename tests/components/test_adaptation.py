@@ -5,8 +5,6 @@ from numpy.testing import assert_allclose
 
 import mne_stbeamformer as stb
 from benchmarks.components import studies
-from mne_stbeamformer.components.study.analysis import Analysis
-from mne_stbeamformer.components.study.measurement import measure
 
 
 def effects(table, column="amplitude"):
@@ -41,8 +39,10 @@ def test_people_who_differ_are_measured_in_one_unit_and_a_reversal_stays(vertex)
 def test_a_given_template_moves_to_each_persons_latency(vertex):
     study = stb.simulation.simulate_erp_study(4, 120, jitter=0.08, rng=1)
     template = stb.simulation.simulate_erp(2).template
-    analysis = Analysis.of(template, **vertex, adapt=True)
-    measurement = measure([person.epochs for person in study], analysis)
+    people = [person.epochs for person in study]
+    measurement = stb.fit_study(
+        people, template, **vertex, adapt=True, span="epoch"
+    )._measurement
     found = [own.components["component"].shift for own in measurement.results.values()]
     assert_allclose(found, [person.latencies[0] - 0.4 for person in study], atol=0.015)
     assert_allclose(effects(measurement.table()), 1, atol=0.2)
@@ -50,7 +50,9 @@ def test_a_given_template_moves_to_each_persons_latency(vertex):
 
 def test_people_who_are_alike_keep_the_common_template(vertex):
     people = [p.epochs for p in stb.simulation.simulate_erp_study(6, 120, rng=0)]
-    results = measure(people, Analysis.of(**vertex)).results.values()
+    results = stb.fit_study(
+        people, **vertex, span="epoch"
+    )._measurement.results.values()
     assert min(own.components["component"].resemblance for own in results) > 0.98
 
 

@@ -8,9 +8,6 @@ from numpy.testing import assert_allclose
 
 import mne_stbeamformer as stb
 from benchmarks.components import planted
-from mne_stbeamformer.components.study.analysis import Analysis
-from mne_stbeamformer.components.study.measurement import measure
-from mne_stbeamformer.stats.study_models import StudyModel
 
 
 def slope_added(epochs, template, sizes, column="amplitude", **settings):
@@ -176,11 +173,10 @@ def test_a_model_of_condition_names_those_outside_the_contrast(vertex):
     ]
     for epochs in people:
         epochs.events[::3, 2], epochs.event_id["filler"] = 3, 3
-    measurement = measure(people, Analysis.of(**vertex))
-    table, formula = measurement.table(), "amplitude ~ condition + (1 | subject)"
-    with pytest.warns(RuntimeWarning):
-        model = StudyModel.of(table, table["outlier"], formula, "", [measurement])
-    assert any("also has 'filler'" in note for note in model.notes)
+    study = stb.fit_study(people, **vertex)
+    with pytest.warns(RuntimeWarning) as caught:
+        study.fit_model("amplitude ~ condition + (1 | subject)")
+    assert any("also has 'filler'" in str(own.message) for own in caught)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._containers import provenance
+from mne_stbeamformer._mne import provenance
 from mne_stbeamformer.components.drawn import drawn_wave
 from mne_stbeamformer.components.presets import PRESETS
 

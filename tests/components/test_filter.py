@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from sklearn.covariance import OAS, LedoitWolf
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.core.components.lcmv import COVARIANCES
-from mne_stbeamformer.core.noise import covariance
+from mne_stbeamformer.components.math.noise import covariance
+from mne_stbeamformer.components.math.noise.covariance import COVARIANCES
 
 SETTINGS = [
     {},

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._containers.storage import write_record
+from mne_stbeamformer._io.storage import write_record
 
 VERSION_1 = Path(__file__).parents[1] / "formats" / "stlcmv-v1.h5"
 

@@ -6,9 +6,9 @@ from sklearn.model_selection import KFold
 
 import mne_stbeamformer as stb
 from benchmarks.components import latency_effects
-from mne_stbeamformer.core.components.latency import Readings
-from mne_stbeamformer.core.components.latency_model import infer, unshrunk_shifts
-from mne_stbeamformer.core.components.lcmv import Recipe
+from mne_stbeamformer.components.math.latency import Readings
+from mne_stbeamformer.components.math.latency_model import infer, unshrunk_shifts
+from mne_stbeamformer.components.math.lcmv import Recipe
 
 CONTRAST = ("present", "absent")
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from benchmarks.components import lmertest
-from mne_stbeamformer.core.mixed import fit as solver
-from mne_stbeamformer.core.mixed.design import Block
-from mne_stbeamformer.core.mixed.likelihood import Likelihood
+from mne_stbeamformer.mixed.math import fit as solver
+from mne_stbeamformer.mixed.math.design import Block
+from mne_stbeamformer.mixed.math.likelihood import Likelihood
 from mne_stbeamformer.stats import compare_models, fit_mixed_model
 
 FORMULA = "amplitude ~ frequency + kind + (1 + frequency | subject) + (1 | word)"

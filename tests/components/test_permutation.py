@@ -6,8 +6,8 @@ import scipy.stats
 from scipy.stats import kstest, ttest_1samp, ttest_ind
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.components.study import adapted, labels, plain
 from mne_stbeamformer.stats import permutation_test
+from mne_stbeamformer.study import adapted, fixed, labels
 
 FOUR = ["Cz", "Fz", "Pz", "C3"]
 
@@ -40,13 +40,13 @@ def test_the_real_n400_is_significant(n400, priming):
 def test_a_shuffle_equals_the_whole_analysis_on_shuffled_labels(
     vertex, center, n_people, adapt, monkeypatch
 ):
-    drawn, shuffled = [], labels.Labels.shuffled
+    drawn, shuffled = [], labels.Exchange.shuffled
 
     def spy(*arguments):
         drawn.append(shuffled(*arguments))
         return drawn[-1]
 
-    monkeypatch.setattr(labels.Labels, "shuffled", spy)
+    monkeypatch.setattr(labels.Exchange, "shuffled", spy)
     people = [noise(seed) for seed in range(n_people)]
     settings = dict(vertex, center=center, groups=np.arange(40) // 14, adapt=adapt)
     test = permutation_test(people, **settings, n_permutations=2, rng=0)
@@ -132,7 +132,7 @@ def test_a_fixed_template_is_two_sided_and_must_be_foreign(person, vertex):
 
 @pytest.mark.parametrize("adapt", [True, False])
 def test_batches_and_a_failing_person(vertex, monkeypatch, adapt):
-    for module in adapted, plain:
+    for module in adapted, fixed:
         monkeypatch.setattr(module, "_BATCH_VALUES", 400)
     people = {"a": noise(0), "b": noise(1)["present"], "c": noise(2)}
     with pytest.warns(RuntimeWarning, match="'b' is left out"):

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator
 
-from mne_stbeamformer.decoding._input import BinaryClassifierMixin, TrialInputMixin
+from mne_stbeamformer._mne.estimator_input import BinaryClassifierMixin, TrialInputMixin
 
 
 class Probe(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):

@@ -14,7 +14,7 @@ from mne.time_frequency import BaseTFR, EpochsTFR
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._containers.storage import info_to_text
+from mne_stbeamformer._mne.info_text import info_to_text
 from tests.contract.cases import (
     CASES,
     EXEMPT,

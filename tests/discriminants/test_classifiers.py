@@ -6,12 +6,12 @@ from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.core.discriminants.svm_ensemble import member_weight
 from mne_stbeamformer.decoding import (
     GFPEnsembleSVM,
     SpatialDiscriminant,
     SpatiallyWeightedSVM,
 )
+from mne_stbeamformer.discriminants.math.svm_ensemble import member_weight
 from tests.discriminants.two_conditions import CONTRAST, WINDOW, simulate, with_data
 
 

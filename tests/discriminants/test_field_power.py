@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from mne_stbeamformer.core.discriminants import field_power as gfp
 from mne_stbeamformer.core.nulls import shuffled_labels
+from mne_stbeamformer.discriminants.math import field_power as gfp
 
 SCALE = np.array([1.0, 2.0, 5.0])
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from mne_stbeamformer.core.discriminants.logistic import LogisticWindow, window_samples
 from mne_stbeamformer.core.nulls import null_pvalues, null_threshold, shuffled_labels
 from mne_stbeamformer.core.roc import roc_area
+from mne_stbeamformer.discriminants.math.logistic import LogisticWindow, window_samples
 
 
 def make(n_trials, n_channels, n_times, effect=1.0, seed=0):

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_stbeamformer._containers import agreement
-from mne_stbeamformer._containers.sensors import unwrap
-from mne_stbeamformer.core.components.sliding import slide
+from mne_stbeamformer._mne import agreement
+from mne_stbeamformer._mne.sensors import unwrap
+from mne_stbeamformer.components.math.sliding import slide
 
 EVENTS = np.c_[100 + 110 * np.arange(8), np.zeros(8, int), np.ones(8, int)]
 

@@ -11,10 +11,10 @@ from pandas.testing import assert_frame_equal
 from sklearn.covariance import ShrunkCovariance
 from sklearn.model_selection import KFold
 
-from mne_stbeamformer._containers import codec
-from mne_stbeamformer._containers.people import Visit
-from mne_stbeamformer._containers.resume import ResumeFolder
-from mne_stbeamformer._containers.sensors import unwrap
+from mne_stbeamformer._io import codec
+from mne_stbeamformer._io.people import Visit
+from mne_stbeamformer._io.resume import ResumeFolder
+from mne_stbeamformer._mne.sensors import unwrap
 
 
 def again(value):
@@ -87,8 +87,8 @@ def test_nothing_but_our_records_is_rebuilt():
         again(Foreign())
     for module, name in [
         ("pathlib", "Path"),
-        ("mne_stbeamformer._containers.codec", "Path"),
-        ("mne_stbeamformer._containers.codec", "load"),
+        ("mne_stbeamformer._io.codec", "Path"),
+        ("mne_stbeamformer._io.codec", "load"),
         ("mne_stbeamformer.__main__", "main"),
     ]:
         with pytest.raises(ValueError, match="not a record"):

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from mne_stbeamformer._containers.people import load_person
-from mne_stbeamformer._containers.sensors import unwrap
+from mne_stbeamformer._io.people import load_person
+from mne_stbeamformer._mne.sensors import unwrap
 
 DATA = np.random.default_rng(0).normal(size=(3, 50, 4))
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.viz.report import page
+from mne_stbeamformer.study.report import page
 
 WHERE = dict(tmin=0.1, tmax=0.2, roi="E0")
 

@@ -3,7 +3,7 @@ import datetime
 import mne
 import pytest
 
-from mne_stbeamformer._containers import storage
+from mne_stbeamformer._mne import info_text
 
 
 @pytest.mark.parametrize("mne_writes", [False, True])
@@ -13,11 +13,11 @@ def test_info_passes_between_versions_of_mne(
 ):
     info = mne.io.read_info(recording("meg_sample") / "sample-ave.fif.gz")
     info["subject_info"] = {"birthday": datetime.date(1990, 1, 2)}
-    is_able = storage._MNE_CONVERTS
-    monkeypatch.setattr(storage, "_MNE_CONVERTS", mne_writes and is_able)
-    text = storage.info_to_text(info)
-    monkeypatch.setattr(storage, "_MNE_CONVERTS", mne_reads and is_able)
-    infos = {"before": info, "after": storage.info_from_text(text)}
+    is_able = info_text._MNE_CONVERTS
+    monkeypatch.setattr(info_text, "_MNE_CONVERTS", mne_writes and is_able)
+    text = info_text.info_to_text(info)
+    monkeypatch.setattr(info_text, "_MNE_CONVERTS", mne_reads and is_able)
+    infos = {"before": info, "after": info_text.info_from_text(text)}
     for name, own in infos.items():
         mne.io.write_info(tmp_path / f"{name}-info.fif", own.copy())
     before, after = (mne.io.read_info(tmp_path / f"{n}-info.fif") for n in infos)

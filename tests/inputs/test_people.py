@@ -10,10 +10,10 @@ from mne_bids import BIDSPath
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._containers.copies import Sketch, find_copies
-from mne_stbeamformer._containers.keys import shared_keys
-from mne_stbeamformer._containers.people import Visit, load_person, named_people
-from mne_stbeamformer._containers.runs import Runs
+from mne_stbeamformer._io.keys import shared_keys
+from mne_stbeamformer._io.people import Visit, load_person, named_people
+from mne_stbeamformer._io.runs import Runs
+from mne_stbeamformer._mne.copies import Sketch, find_copies
 
 
 def touch(root, *names):

@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 import mne_stbeamformer as stb
 from mne_stbeamformer.cli import main, outputs
 from mne_stbeamformer.cli.config import config_text, read_arguments
-from mne_stbeamformer.cli.means import Names
-from mne_stbeamformer.stats.averages import area_latency
-from mne_stbeamformer.viz.report import page
+from mne_stbeamformer.study.averages import area_latency
+from mne_stbeamformer.study.report import page
+from mne_stbeamformer.study.tables.means import Names
 
 # The command prints its warnings; the functions' one about our artefact is expected.
 pytestmark = pytest.mark.filterwarnings(

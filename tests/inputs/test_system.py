@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from mne_stbeamformer._containers.results import as_epochs, component_info
+from mne_stbeamformer._mne.results import as_epochs, component_info
 from mne_stbeamformer._runtime import memory
 from mne_stbeamformer._runtime.files import atomic_write
-from mne_stbeamformer.core.components.seen import is_own_contrast
+from mne_stbeamformer.core.seen import is_own_contrast
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX modes")

@@ -4,16 +4,16 @@ import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from mne_stbeamformer._containers import spreadsheets
-from mne_stbeamformer._containers.joins import (
+from mne_stbeamformer._io import spreadsheets
+from mne_stbeamformer._io.joins import (
     check_people,
     join_behavior,
     join_participants,
     load_table,
     with_behavior,
 )
-from mne_stbeamformer._containers.people import Visit
-from mne_stbeamformer._containers.tables import write_csv
+from mne_stbeamformer._io.people import Visit
+from mne_stbeamformer._mne.tables import write_csv
 
 CLEAN = """\
 participant_id,group,age,score

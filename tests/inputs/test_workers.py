@@ -12,9 +12,9 @@ from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
 import mne_stbeamformer as stb
-from mne_stbeamformer._containers import resume
+from mne_stbeamformer._io import resume
+from mne_stbeamformer._io import runner as _runner
 from mne_stbeamformer._runtime import code
-from mne_stbeamformer.components.study import runner as _runner
 
 
 @pytest.fixture

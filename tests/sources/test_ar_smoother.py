@@ -7,8 +7,8 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from mne_stbeamformer.core.sources.ar_fit import filter_spectra, fit_dynamics
-from mne_stbeamformer.core.sources.ar_smoother import Dynamics, estimate_states
+from mne_stbeamformer.sources.math.ar_fit import filter_spectra, fit_dynamics
+from mne_stbeamformer.sources.math.ar_smoother import Dynamics, estimate_states
 
 
 def noisy_ar(rng, coefficient, noise, *shape):

@@ -242,8 +242,8 @@ def test_vectors_are_in_head_coordinates(solve, simulate, free):
 @pytest.mark.parametrize("pick_ori", [None, "vector"])
 def test_working_in_parts_changes_nothing(solve, scene, same, monkeypatch, pick_ori):
     expected = solve(scene, scene.epochs(), pick_ori=pick_ori)
-    monkeypatch.setattr("mne_stbeamformer._containers.estimates._BATCH", 100)
-    monkeypatch.setattr("mne_stbeamformer.core.sources.ar_smoother._MOST_SOURCES", 4)
+    monkeypatch.setattr("mne_stbeamformer.sources.inputs.estimates._BATCH", 100)
+    monkeypatch.setattr("mne_stbeamformer.sources.math.ar_smoother._MOST_SOURCES", 4)
     for found, stc in zip(
         solve(scene, scene.epochs(), pick_ori=pick_ori), expected, strict=True
     ):

@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from statsmodels.tsa.stattools import levinson_durbin
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.core.sources.spectral.smoother import Smoother
+from mne_stbeamformer.sources.math.spectral.smoother import Smoother
 
 # A damped oscillator, at a tenth of the sampling rate, in first-order noise.
 RHYTHM, NOISE = np.array([2 * 0.95 * np.cos(0.2 * np.pi), -(0.95**2)]), 0.6

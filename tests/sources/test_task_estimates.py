@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
-from mne_stbeamformer.core.sources.task.alternation import alternate, lasso_start
-from mne_stbeamformer.core.sources.task.beamformer import (
+from mne_stbeamformer.sources.math.task.alternation import alternate, lasso_start
+from mne_stbeamformer.sources.math.task.beamformer import (
     Beamformers,
     beamformer_weights,
 )
-from mne_stbeamformer.core.sources.task.estimates import MinimumNorm, task_kernels
-from mne_stbeamformer.core.sources.task.moments import Moments, fold_moments
-from mne_stbeamformer.core.sources.task.sparse_pattern import (
+from mne_stbeamformer.sources.math.task.estimates import MinimumNorm, task_kernels
+from mne_stbeamformer.sources.math.task.moments import Moments, fold_moments
+from mne_stbeamformer.sources.math.task.sparse_pattern import (
     pattern_whitener,
     sparse_effect,
 )

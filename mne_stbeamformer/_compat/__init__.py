@@ -1,0 +1,1 @@
+"""All that only old imports and pickles need."""

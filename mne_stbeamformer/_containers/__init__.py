@@ -1,1 +1,0 @@
-"""The one place where MNE objects become checked arrays, and back."""

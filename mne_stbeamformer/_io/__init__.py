@@ -1,0 +1,1 @@
+"""Finding, reading and joining files, and saving fitted models."""

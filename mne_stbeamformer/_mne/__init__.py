@@ -1,0 +1,1 @@
+"""MNE objects as checked arrays, and back."""

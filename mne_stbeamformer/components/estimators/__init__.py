@@ -1,0 +1,1 @@
+"""The spatio-temporal filter for scikit-learn."""

@@ -1,1 +1,0 @@
-"""Each person's template, as a departure from a common one."""

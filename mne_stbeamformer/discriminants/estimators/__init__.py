@@ -1,0 +1,1 @@
+"""Discriminants for scikit-learn."""

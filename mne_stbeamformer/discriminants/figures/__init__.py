@@ -1,0 +1,1 @@
+"""Figures of discriminants and field power."""

@@ -1,0 +1,1 @@
+"""Decoders of direction for scikit-learn."""

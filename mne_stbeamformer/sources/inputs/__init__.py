@@ -1,0 +1,1 @@
+"""Forward models, designs and noise recordings as checked arrays."""

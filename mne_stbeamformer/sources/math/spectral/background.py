@@ -1,0 +1,113 @@
+"""The noise that each spatial filter lets through, and how well that is known.
+
+A source fills one direction of the sensors' space, and the background fills them all.
+So what the median principal direction shows is background, whatever the sources do.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ....core.typing import Array
+from .bands import Cosines, centres, pooled
+
+_POOL = 300
+_LOADING = 0.05
+# The share of a normal distribution that lies one deviation or more below its median.
+_ONE_BELOW = 0.16
+TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Background:
+    """The expected (sources, bands) ``power`` of the noise.
+
+    ``doubt`` is the deviation of its logarithm in each band. ``passed`` marks the bands
+    that the recording's filters have left.
+    """
+
+    power: Array
+    doubt: Array
+    passed: Array
+    is_measured: bool
+
+
+@dataclass(frozen=True)
+class Directions:
+    """The data's principal ``axes``, with their (axes, bands) ``log_power``.
+
+    ``weights`` is the share that each has in a typical minimum-variance filter.
+    """
+
+    axes: Array
+    weights: Array
+    log_power: Array
+    data: Cosines
+
+    @classmethod
+    def of(cls, data: Cosines) -> "Directions":
+        """Return the directions of these data."""
+        variance, axes = np.linalg.eigh(sum(rows.T @ rows for rows in data.members))
+        log_power = np.log(data.power(axes.T) + TINY)
+        return cls(axes.T, filter_shares(variance), log_power, data)
+
+    def typical(self, values: Array, variance: Array) -> tuple[Array, Array]:
+        """Return the median direction, and the scatter beyond ``variance``."""
+        low, middle = weighted_quantiles(values, self.weights, [_ONE_BELOW, 0.5])
+        scatter = pooled((middle - low) ** 2 - variance, self.data.counts, _POOL)
+        return middle, np.sqrt(np.maximum(scatter, 0))
+
+    @property
+    def passed(self) -> Array:
+        """Whether each band holds more than a filter would leave of it."""
+        level = weighted_quantiles(self.log_power, self.weights, [0.5])[0]
+        level = median_filter(level, 5, mode="nearest")
+        # Unfiltered power does not rise with frequency, nor fall as fast as 1/f².
+        lifted = level + 2 * np.log(centres(self.data.edges))
+        below_higher = np.maximum.accumulate(level[::-1])[::-1] - level
+        below_lower = np.maximum.accumulate(lifted) - lifted
+        return np.maximum(below_higher, below_lower) < np.log(100)
+
+    def change_from(self, noise: Cosines) -> tuple[Array, Array]:
+        """Return the typical log ratio of the data to the noise, and its doubt."""
+        ratio = self.log_power - np.log(noise.power(self.axes) + TINY)
+        return self.typical(ratio, 2 / self.data.counts + 2 / noise.counts)
+
+
+def filter_shares(variance: Array) -> Array:
+    """Return the squared weights on principal axes of a filter for a typical source."""
+    variance = np.maximum(variance, 0) / variance.mean()
+    return variance / (variance + _LOADING) ** 2
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
+    """Return (levels, columns) quantiles over the rows of ``values``."""
+    order = np.argsort(values, axis=0)
+    ranks = (np.cumsum(weights[order], axis=0) - weights[order] / 2) / weights.sum()
+    columns = zip(ranks.T, np.take_along_axis(values, order, 0).T, strict=True)
+    return np.transpose([np.interp(levels, rank, column) for rank, column in columns])
+
+
+def estimated_background(filters: Array, directions: Directions) -> Background:
+    """Return the typical direction's spectrum, at each filter's gain for noise."""
+    counts = directions.data.counts
+    level, doubt = directions.typical(directions.log_power, 2 / counts)
+    # The median of a mean of few squares lies below its expectation.
+    level -= 3 * np.log(1 - 2 / (9 * counts))
+    power = np.outer(np.sum(filters**2, axis=1), np.exp(level))
+    return Background(power, doubt, directions.passed, False)
+
+
+def measured_background(
+    filters: Array, directions: Directions, noise: Cosines, comparable: Array
+) -> Background:
+    """Return the spectrum of a noise recording through each filter.
+
+    Where that is the stronger in most directions, it is lowered to the data's level.
+    Bands that were filtered otherwise, and are not ``comparable``, always get that.
+    """
+    change, doubt = directions.change_from(noise)
+    lowering = pooled(change * comparable, directions.data.counts, _POOL)
+    factor = np.exp(np.where(comparable, np.minimum(lowering, 0), change))
+    return Background(noise.power(filters) * factor, doubt, directions.passed, True)

@@ -1,0 +1,53 @@
+"""Give a rhythm back the size that an imperfect head model has cost it.
+
+A minimum-variance filter cancels part of any strong source whose field differs from the
+lead field. A matched filter does not, and within a rhythm's band the one output can be
+regressed on the other.
+"""
+
+import numpy as np
+
+from ....core.batches import blocks
+from ....core.typing import Array
+from ..filters import apply_right, principal_orientations, reciprocal
+from .bands import Cosines
+from .gains import Split, ramp
+
+# The share of a rhythm's field that its location may leave unexplained: none to all.
+_MISFIT = (0.1, 0.05)
+# The same, as a multiple of what the best location leaves.
+_BESIDE_BEST = (1.5, 1.1)
+_MOST = 3
+
+
+def restoring_factors(
+    filters: Array, gain: Array, data: Cosines, split: Split
+) -> Array:
+    """Return a factor for each unit-gain filter of (locations, components, rank) gain.
+
+    It is 1 except where the rhythm's field fits best. Elsewhere the rhythm has leaked
+    in, and the filter is right to cancel it.
+    """
+    factors, rows = np.ones(len(filters)), np.flatnonzero(split.narrow)
+    if not len(rows):
+        return factors
+    patterns = np.zeros_like(filters[rows])
+    for weights, members in zip(split.gain[rows].T, data.members, strict=True):
+        if weights.any():
+            patterns += (weights[:, None] * filters[rows]) @ (members.T @ members)
+    patterns *= reciprocal(np.linalg.norm(patterns, axis=1, keepdims=True))
+    axes, strength, fields = principal_orientations(gain)
+    location, component = np.divmod(rows, gain.shape[1])
+    along = np.einsum("pcs,ps->pc", fields[location], patterns)
+    misfit = 1 - np.sum(along**2, axis=1)
+    trust = split.narrow[rows] * ramp(misfit, *_MISFIT)
+    close = np.flatnonzero(trust)
+    for part in blocks(len(close), len(filters)):
+        fits = np.sum(apply_right(fields, patterns[close[part]].T) ** 2, axis=1)
+        best = np.maximum(1 - fits.max(axis=0), 1e-6)
+        trust[close[part]] *= ramp(misfit[close[part]] / best, *_BESIDE_BEST)
+    moments = along * reciprocal(strength[location])
+    matched = np.sum(axes[location, component] * moments, axis=1)
+    ratio = matched * reciprocal(np.sum(filters[rows] * patterns, axis=1))
+    factors[rows] += trust * (np.clip(ratio, 1, _MOST) - 1)
+    return factors

@@ -1,0 +1,155 @@
+"""Fit one of the four task-specific estimates to whitened samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.typing import Array
+from ..filters import load_diagonal
+from .alternation import alternate, lasso_start
+from .beamformer import Beamformers, beamformer_weights
+from .estimates import Kernels, MinimumNorm, kernels_around, task_kernels
+from .moments import Moments, fold_moments
+from .own_activity import own_activity_kernel
+from .sparse_pattern import missed_share, pattern_decoder, pattern_gauge, sparse_effect
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user chose."""
+
+    method: str
+    solver: str
+    lambda2: float
+    max_iter: int
+
+
+@dataclass(frozen=True)
+class TaskFit:
+    """A fitted model, in the units of the sensors and the design that it was given.
+
+    The estimate is ``kernels.sensors @ X + kernels.design @ Y + offset``. ``decoder``
+    predicts the centred design from the centred sensors alone, and ``effect`` holds
+    the (sources, outputs) slopes of the estimate on the design. ``missed`` is the share
+    of each output's sensor pattern that its dipoles, if it has any, leave unexplained.
+    """
+
+    kernels: Kernels
+    offset: Array
+    decoder: Array
+    intercept: Array
+    effect: Array
+    n_iter: int
+    converged: bool
+    missed: Array | None = None
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """A fit to standardised data.
+
+    The design's zero is arbitrary, so its mean says nothing about the sources' mean.
+    ``gauge`` reads the value that takes its place from the mean of the sensors.
+    """
+
+    gauge: Array
+    kernels: Kernels
+    decoder: Array
+    n_iter: int = 0
+    converged: bool = True
+    missed: Array | None = None
+
+
+def fit_task(gain: Array, sensors: Array, design: Array, settings: Settings) -> TaskFit:
+    """Fit (locations, orientations, rank) lead fields to (rows, samples) arrays.
+
+    Both arrays are standardised in place. The design explains variation about the mean.
+    """
+    sensor_mean, design_mean = sensors.mean(axis=1), design.mean(axis=1)
+    sensors -= sensor_mean[:, None]
+    design -= design_mean[:, None]
+    sensor_size = np.linalg.norm(sensors) / np.sqrt(sensors.size)
+    if not sensor_size or not gain.any():
+        raise ValueError(
+            "The data or the lead fields are zero once the reference and the "
+            "projectors are applied. Check the channels and the forward model."
+        )
+    design_size = design.std(axis=1)
+    sensors /= sensor_size
+    design /= design_size[:, None]
+    # As in MNE, lambda2 is relative to a mean eigenvalue of 1 in LLᵀ.
+    gain_size = np.linalg.norm(gain) / np.sqrt(len(sensors))
+
+    moments = Moments.of(sensors, design)
+    solve = _solve_beamformer if settings.method == "beamformer" else _solve_joint
+    solution = solve(gain / gain_size, moments, fold_moments(sensors, design), settings)
+
+    kernels = Kernels(
+        solution.kernels.sensors / gain_size,
+        solution.kernels.design * (sensor_size / gain_size) / design_size,
+    )
+    level = design_size * (solution.gauge @ sensor_mean) / sensor_size
+    decoder = solution.decoder * design_size[:, None] / sensor_size
+    pattern = moments.pattern * sensor_size / design_size
+    return TaskFit(
+        kernels,
+        kernels.design @ (level - design_mean),
+        decoder,
+        design_mean - decoder @ sensor_mean,
+        kernels.sensors @ pattern + kernels.design,
+        int(solution.n_iter),
+        bool(solution.converged),
+        solution.missed,
+    )
+
+
+def _of_sensors_alone(kernel: Array, moments: Moments) -> Kernels:
+    return Kernels(kernel, np.zeros((len(kernel), len(moments.yy))))
+
+
+def _solve_joint(
+    gain: Array, moments: Moments, folds: list[Moments], settings: Settings
+) -> _Solution:
+    inverse = MinimumNorm.of(gain.reshape(-1, gain.shape[2]).T, settings.lambda2)
+    if settings.method == "pinv":
+        kernels = _of_sensors_alone(inverse.kernel, moments)
+        decoder = pattern_decoder(moments.pattern, moments)
+        return _Solution(decoder, kernels, decoder)
+    is_linear = settings.method == "linear"
+    if settings.solver == "pattern":
+        found = sparse_effect(gain, moments, settings.max_iter)
+        own = own_activity_kernel(gain, found.effect, moments, folds)
+        guess = Kernels(own, found.effect - own @ moments.pattern)
+        kernels = kernels_around(inverse, guess)
+        pattern = inverse.gain @ found.effect
+        gauge = pattern_gauge(pattern, moments)
+        decoder = pattern_decoder(pattern, moments)
+        course = found.n_iter, found.converged
+        missed = missed_share(pattern, moments, folds)
+    else:
+        start = lasso_start(inverse.kernel, moments, folds)
+        seen = moments.of_prediction() if is_linear else moments
+        weights = alternate(inverse, seen, start, settings.max_iter)
+        kernels = task_kernels(inverse, weights.theta, weights.alpha)
+        gauge = weights.theta.T @ inverse.kernel
+        # Θ suits sources that hold the design, so without it the scale is off.
+        variance = np.linalg.pinv(gauge @ moments.xx @ gauge.T, hermitian=True)
+        decoder = (gauge @ moments.xy).T @ variance @ gauge
+        course, missed = (weights.n_iter, weights.converged), None
+    if is_linear:
+        kernels = _of_sensors_alone(kernels.through(moments.least_squares), moments)
+    return _Solution(gauge, kernels, decoder, *course, missed)
+
+
+def _solve_beamformer(
+    gain: Array, moments: Moments, folds: list[Moments], settings: Settings
+) -> _Solution:
+    # The sensors have a mean variance of 1, so lambda2 is a relative loading.
+    covariance = load_diagonal(moments.xx, settings.lambda2, "lambda2").matrix
+    beams = Beamformers.of(gain, covariance, moments.xy)
+    weights = beamformer_weights(beams, moments, folds, settings.max_iter)
+    kernel = beams.kernel(weights.theta, weights.alpha).reshape(-1, len(covariance))
+    kernels = _of_sensors_alone(kernel, moments)
+    return _Solution(
+        beams.decoder, kernels, beams.decoder, weights.n_iter, weights.converged
+    )

@@ -1,0 +1,1 @@
+"""A whole study: its people, their amplitudes, its tests, tables and report."""

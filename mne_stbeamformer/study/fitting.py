@@ -1,0 +1,88 @@
+"""Fit a study, and keep what its tests need."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+
+from .._io.joins import Table
+from .._mne.exchangeable import Blocks
+from .._runtime.messages import collect_warnings, warn
+from ..core.typing import Seed
+from . import checks
+from .cohort import Cohort
+from .measurement import Measurement, Scorer, measure
+from .relabelling import check_test, relabelled
+from .significance import PermutationTest, summarised
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A measurement, the scorer that can repeat it, and the doubts about its meaning.
+
+    ``said`` holds the doubts that the user has been warned of. With ``in_volts``, the
+    user is shown ``window_amplitude``.
+    """
+
+    measurement: Measurement
+    scorer: Scorer
+    in_volts: bool = False
+    said: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        cohort: Cohort,
+        participants: Table | None = None,
+        keep_details: bool = True,
+        in_volts: bool = False,
+    ) -> "Fit":
+        """Measure people, and warn if a clear effect is not the named component."""
+        fit = cls(*measure(cohort, participants, keep_details), in_volts)
+        scales = fit.measurement.scales
+        fit.warn_of_doubts([key for key, own in scales.items() if own.t > checks.CLEAR])
+        for key in scales:
+            fit.say(checks.poor_template(fit.measurement, key))
+            fit.say(checks.missing_scale(fit.measurement, key) if in_volts else None)
+        return fit
+
+    def say(self, doubt: str | None) -> None:
+        """Warn of a doubt, once."""
+        if doubt and doubt not in self.said:
+            self.said.append(doubt)
+            warn(doubt)
+
+    def warn_of_doubts(self, components: list[str]) -> None:
+        """Warn if the effect of these components lies at another time or place."""
+        in_window: Callable[[], Measurement] = cache(self._in_window)
+        for key in components:
+            for doubt in checks.doubts(self.measurement, key, in_window):
+                self.say(doubt)
+
+    def _in_window(self) -> Measurement:
+        cohort = self.scorer.cohort
+        analysis = replace(cohort.analysis, span="window")
+        with collect_warnings():
+            return measure(cohort.under(analysis), keep_details=False)[0]
+
+    def tests(
+        self, level: str, count: int, blocks: Blocks, rng: Seed
+    ) -> dict[str, PermutationTest]:
+        """Test each component, fitting again all that uses the labels."""
+        measurement = self.measurement
+        check_test(measurement.analysis, level, count)
+        if measurement.n_seen:
+            raise ValueError(
+                f"The template has seen the labels of {measurement.n_seen} of these "
+                "trials, so shuffling cannot make the test fair. Leave the template out, "
+                "and the test learns one for each shuffle."
+            )
+        random = np.random.default_rng(rng)
+        outcomes = relabelled(measurement, self.scorer, level, count, blocks, random)
+        within = measurement.analysis.groups if blocks is None else blocks
+        is_blocked = level == "trials" and within is not None and within is not False
+        return {
+            key: summarised(outcome, measurement, key, level, is_blocked)
+            for key, outcome in outcomes.items()
+        }

@@ -1,0 +1,1 @@
+"""The precision and reliability of a table of amplitudes."""

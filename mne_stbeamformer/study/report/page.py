@@ -1,0 +1,334 @@
+"""The report of one person or a study."""
+
+from collections.abc import Sequence
+from html import escape
+
+import matplotlib.pyplot as plt
+import mne
+import pandas as pd
+
+from ..._io.joins import Behavior, Keys, Table
+from ..._io.people import People
+from ..._mne.conditions import PerEpoch
+from ..._mne.contrasts import AnyContrast
+from ..._mne.exchangeable import Blocks
+from ..._mne.templates import Nulls
+from ..._mne.units import display_unit
+from ...components.fit import Cov, Tolerance
+from ...core.folds import CV
+from ...core.typing import Picks, Rank, Seed, Verbose
+from ..analysis import Adapt, Analysis, Span, Template
+from ..cohort import Cohort
+from ..findings import Findings
+from ..fitting import Fit
+from ..models import StudyModel
+from ..quality.precision import measurement_quality
+from ..significance import PermutationTest
+from .figures import figures
+from .methods_text import MODEL_REFERENCES, MODELS, REFERENCES, methods_paragraph
+
+__all__ = ["make_report"]
+
+_HEADINGS = {
+    "std_error": "standard error",
+    "pvalue": "p",
+    "ci_low": "95% interval from",
+    "ci_high": "to",
+    "std": "standard deviation",
+    "sme": "SME",
+    "auc": "AUC",
+    "window auc": "window AUC",
+    "shift": "shift (ms)",
+    "resemblance": "likeness",
+    "effect_size": "Cohen's d",
+    "reliability": "split-half reliability",
+    "trials_for_power": "trials per condition for 80% power",
+}
+_ABOUT_PEOPLE = (
+    "Noise is the standard error of one trial, and SME that of the person's effect, "
+    "where 1 is the template. An adapted template has a shift from the common one, and "
+    "a correlation with it (likeness). Flags explain weak results; leaving people out "
+    "because of their effect would bias the test."
+)
+_ABOUT_TERMS = (
+    "A factor's levels are compared with its first in alphabetical order. Beside an "
+    "interaction, a factor's own term holds for the first level of the other factor."
+)
+_MOST_ROWS = 40
+_DECIMALS = {"shift": 0, "noise": 2, "effect": 2, "sme": 2, "resemblance": 2}
+_DECIMALS |= {"auc": 2, "window auc": 2}
+
+
+@mne.verbose
+def make_report(
+    epochs: People,
+    template: Template = None,
+    *,
+    contrast: AnyContrast | None = None,
+    n_permutations: int = 999,
+    blocks: Blocks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    roi: str | Sequence[str] | None = None,
+    span: Span = "epoch",
+    adapt: Adapt = "auto",
+    cv: CV = 5,
+    groups: PerEpoch | None = None,
+    task: str | None = None,
+    participants: Table | None = None,
+    behavior: Behavior | None = None,
+    behavior_on: Keys = None,
+    nulls: Nulls = None,
+    tolerance: Tolerance = "auto",
+    max_shift: float | None = None,
+    refine: bool = True,
+    denoise: bool = True,
+    method: str = "full",
+    cov: Cov = "auto",
+    center: str = "mean",
+    picks: Picks = None,
+    rank: Rank = None,
+    n_jobs: int | None = None,
+    rng: Seed = None,
+    verbose: Verbose = None,
+) -> mne.Report:
+    """Measure amplitudes, test their contrast, and describe all of it in a report.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | path-like | list | dict
+        One person or a group, as in :func:`mne_stbeamformer.compute_amplitudes`.
+    template : mne.Evoked | dict of mne.Evoked | None
+        The components. Without it, one is learned from ``contrast``.
+    contrast : tuple | dict | str | None
+        Two conditions, weights over conditions, or a numeric metadata column.
+    n_permutations : int
+        The number of permutations in each test of the contrast, or 0 for no test. Six
+        people or more are tested over people, and then over trials.
+    blocks : str | array-like | False | None
+        As in :func:`mne_stbeamformer.stats.permutation_test`.
+    tmin, tmax, roi, span, adapt, cv, groups, task, participants, behavior, behavior_on
+        As in :func:`mne_stbeamformer.compute_amplitudes`.
+    nulls, tolerance, max_shift, refine, denoise, method, cov, center, picks, rank
+        As there too.
+    n_jobs : int | None
+        The number of people to work on at once.
+    rng : int | numpy.random.Generator | None
+        The seed of the shuffles.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    report : mne.Report
+        Write it with ``report.save("report.html")``.
+
+    See Also
+    --------
+    mne_stbeamformer.compute_amplitudes, mne_stbeamformer.stats.permutation_test
+
+    References
+    ----------
+    van Vliet M et al. (2016). Single-trial ERP component analysis using a
+    spatiotemporal LCMV beamformer. IEEE Trans Biomed Eng 63(1), 55-66.
+
+    Examples
+    --------
+    >>> import mne_stbeamformer as stb
+    >>> person = stb.simulation.simulate_erp(60, rng=0)
+    >>> report = stb.viz.make_report(person.epochs, person.template, verbose=False)
+    >>> report.title
+    'Single-trial amplitudes'
+    """
+    analysis = Analysis.of(
+        template,
+        nulls,
+        contrast=contrast,
+        tmin=tmin,
+        tmax=tmax,
+        roi=roi,
+        span=span,
+        adapt=adapt,
+        cv=cv,
+        groups=groups,
+        behavior=behavior,
+        behavior_on=behavior_on,
+        tolerance=tolerance,
+        max_shift=max_shift,
+        refine=refine,
+        denoise=denoise,
+        method=method,
+        cov=cov,
+        center=center,
+        picks=picks,
+        rank=rank,
+    )
+    fit = Fit.of(Cohort(epochs, analysis, task, n_jobs), participants)
+    return render([Findings.of(fit, n_permutations, blocks, rng)])
+
+
+def render(
+    studies: Sequence[Findings],
+    models: Sequence[StudyModel] = (),
+    notes: Sequence[str] = (),
+    methods: Sequence[str] = (),
+) -> mne.Report:
+    """Lay out studies of the same people, with models, warnings and further methods.
+
+    MNE escapes captions, but neither titles nor added HTML.
+    """
+    report = mne.Report(
+        title="Single-trial amplitudes", image_format="png", verbose="error"
+    )
+    suffixes = [f" ({own.label})" * (len(studies) > 1) for own in studies]
+    for study, suffix in zip(studies, suffixes, strict=True):
+        report.add_html(_result(study), escape("Result" + suffix))
+    if notes:
+        report.add_html(_scrolled(_list(notes), 2 * len(notes)), "Warnings")
+    for number, model in enumerate(models, 1):
+        report.add_html(_model(model), "Mixed model" + f" {number}" * (len(models) > 1))
+    for study, suffix in zip(studies, suffixes, strict=True):
+        _add_details(report, study, escape(suffix))
+    further = " ".join([*methods, MODELS] if models else methods)
+    text = [*map(methods_paragraph, studies), further, *REFERENCES]
+    text += MODEL_REFERENCES if models else ()
+    report.add_html("".join(map(_paragraph, filter(None, text))), "Methods")
+    return report
+
+
+def _add_details(report: mne.Report, study: Findings, suffix: str) -> None:
+    for number, component in enumerate(study.components, 1):
+        own = f" ({number})" if len(study.components) > 1 else suffix
+        if study.cohort.is_group:
+            report.add_html(_people(study.people(component)), "People" + own)
+        with plt.ioff():
+            for title, figure, caption in figures(study, component):
+                report.add_figure(figure, title + own, caption=caption)
+                plt.close(figure)
+    if quality := _quality(study):
+        report.add_html(quality, "Precision and reliability" + suffix)
+
+
+def _people(people: pd.DataFrame) -> str:
+    n_flagged = (people["flags"] != "").sum()
+    count = f"{n_flagged} of {len(people)} recordings have a flag. "
+    if len(people) > _MOST_ROWS:
+        people = people.sort_values("flags", key=lambda f: f == "", kind="stable")
+        count += "They come first. "
+    for name, digits in _DECIMALS.items():
+        if name in people:
+            text = people[name].map(f"{{:z.{digits}f}}".format, na_action="ignore")
+            people = people.assign(**{name: text})
+    table = _scrolled(_table(people), len(people))
+    return _paragraph(count + _ABOUT_PEOPLE) + table
+
+
+def _scrolled(content: str, n_rows: int) -> str:
+    height = "max-height: 36em; " * (n_rows > _MOST_ROWS)
+    return f'<div style="{height}overflow: auto">{content}</div>'
+
+
+def _model(own: StudyModel) -> str:
+    model = own.model
+    whose = f"Model of the {own.component}: " if own.component else ""
+    parts = [f"<p>{escape(whose)}<code>{escape(model.formula)}</code></p>"]
+    if own.caveat:
+        parts.append(f'<p class="alert alert-warning">{escape(own.caveat)}</p>')
+    parts += [
+        _table(own.coefficients()),
+        _paragraph(f"{own.rows_used} AIC {model.aic:.1f}. {_ABOUT_TERMS}"),
+        _list(own.notes),
+        _paragraph("Random effects:"),
+        _table(model.random_effects),
+    ]
+    return "".join(parts)
+
+
+def _list(lines: Sequence[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+
+
+def _result(study: Findings) -> str:
+    measurement = study.measurement
+    cohort, lines = study.cohort, []
+    for name, tests in study.tests.items():
+        lines += [finding(study, name, test) for test in tests]
+    whose = f" of {study.n_people} people" if cohort.is_group else ""
+    lines.append(f"{len(study.table)} trials{whose} were measured.")
+    if study.n_outliers:
+        lines[-1] += (
+            f" Those with huge artefacts ({study.n_outliers}) are flagged as outliers "
+            "in the table, and left out of all tests and figures here."
+        )
+    if failures := measurement.failures:
+        lines.append(
+            f"Left out: {', '.join(map(str, failures))}. See the table of people."
+        )
+    lines += [f"Warning: {note}" for note in study.notes]
+    if measurement.n_seen:
+        lines.append(
+            "Warning: the template has seen the labels of these trials. Their "
+            "conditions will differ even without an effect, so no test is given."
+        )
+    elif measurement.analysis.shapes_by_labels:
+        lines.append(
+            "The template was fitted to this contrast, so a t-test of the same "
+            "contrast would reject too often. Report the permutation test."
+        )
+    return "".join(map(_paragraph, lines))
+
+
+def finding(study: Findings, component: str, test: PermutationTest) -> str:
+    """Return the result of a test, as a sentence."""
+    factor, unit = display_unit(study.first.components[component].kind)
+    peak, low, high = (factor * x for x in (test.peak_effect, *test.peak_interval))
+    size = f"{peak:.3g} {unit} at its peak (95% interval {low:.3g} to {high:.3g})"
+    if study.measurement.analysis.learns_template:
+        size = f"roughly {peak:.2g} {unit} at its peak, which weak data understate"
+    scope = "This holds for the population that these people come from."
+    if test.level == "trials":
+        whom = "these people" if test.n_subjects > 1 else "this person"
+        scope = f"This holds for {whom}, and does not generalise to others."
+    return (
+        f"{study.measurement.analysis.name}, over {test.level}: the effect on the "
+        f"{study.label or component} is {test.effect:.2f} templates (95% interval "
+        f"{test.interval[0]:.2f} to {test.interval[1]:.2f}), or {size}; p = "
+        f"{test.pvalue:.3g} in a test with {len(test.null_distribution)} permutations. "
+        + scope
+    )
+
+
+def _quality(study: Findings) -> str:
+    if study.measurement.analysis.contrast is None:
+        return ""
+    quality = measurement_quality(study.table).dropna(axis=1, how="all").reset_index()
+    peak = study.first.components[study.components[0]]
+    factor, unit = display_unit(peak.window_kind)
+    is_window = quality["measure"].str.startswith("window_mean")
+    quality.loc[is_window, quality.columns.isin(["effect", "sme"])] *= factor
+    note = (
+        "The effect and its standardised measurement error (SME) are in templates for "
+        f"the amplitude, and in {unit} for the window mean. The "
+        "other columns have no unit, and are means over people."
+    )
+    if "reliability" in quality:
+        note += (
+            " Reliability says how well people's effects are ranked, so it is low when "
+            "people are alike, however precise the measure."
+        )
+    return _table(quality) + _paragraph(note)
+
+
+def _table(table: pd.DataFrame) -> str:
+    return table.rename(columns=_HEADINGS).to_html(
+        index=False,
+        na_rep="",
+        border=0,
+        justify="left",
+        classes="table table-sm table-striped",
+        float_format=lambda x: f"{x:.0f}" if x == int(min(x, 1e15)) else f"{x:.3g}",
+    )
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"

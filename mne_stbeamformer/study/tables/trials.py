@@ -1,0 +1,99 @@
+"""One table of trials for all components, and the models of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._mne.tables import ADDED, added_name, with_column
+from ...mixed.columns import formula_columns
+from ..models import StudyModel
+from ..table import column_name
+from .results import IN_VOLTS, Result
+
+
+@dataclass(frozen=True)
+class TrialTable:
+    """The table, each row's recording, and each component's columns by measure."""
+
+    table: pd.DataFrame
+    recordings: list[Any]
+    columns: dict[str, dict[str, str]]
+
+    @classmethod
+    def of(cls, results: list[Result]) -> "TrialTable":
+        """Join the components. A trial that one of them lacks is empty there."""
+        numbers: dict[Any, int] = {}
+        rows = {own.name: _row_keys(own, numbers) for own in results}
+        parts = [_described(own, results).set_axis(rows[own.name]) for own in results]
+        table = pd.concat(sorted(parts, key=len, reverse=True))
+        outlier = added_name(table, "outlier")
+        is_outlier = table[outlier].groupby(level=[0, 1, 2]).any()
+        table = table[~table.index.duplicated()].copy()
+        table = table.iloc[np.argsort(table.index.get_level_values(0), kind="stable")]
+        table[outlier] = is_outlier
+        columns: dict[str, dict[str, str]] = {}
+        for result, part in zip(results, parts, strict=True):
+            measures = result.trials.set_axis(rows[result.name])
+            if not part[outlier].equals(is_outlier.reindex(part.index)):
+                measures = measures.assign(outlier=part[outlier].astype("boolean"))
+            own = columns[result.name] = {"outlier": outlier}
+            for measure, values in measures.reindex(table.index).items():
+                name = column_name(str(measure), result.name, list(rows))
+                if measure in ("absolute_amplitude", IN_VOLTS) and name in table:
+                    name = ADDED + name
+                table, own[str(measure)] = with_column(table, name, values), name
+        names = list(numbers)
+        recordings = [names[number] for number in table.index.get_level_values(0)]
+        return cls(table.reset_index(drop=True), recordings, columns)
+
+    def models(self, formula: str, results: list[Result]) -> Iterator[StudyModel]:
+        """Fit a formula to each component, or once if it says which it means."""
+        used = set(formula_columns(formula)) - {"outlier"}
+        named = [own for own in results if used & {*self.columns[own.name].values()}]
+        if not used & self.columns[results[0].name].keys():
+            yield self._model(self.table, formula, named)
+            return
+        for result in results:
+            columns = self.columns[result.name].items()
+            table = self.table.assign(**{k: self.table[name] for k, name in columns})
+            others = [own for own in named if own is not result]
+            yield self._model(table, formula, [result, *others])
+
+    def _model(
+        self, table: pd.DataFrame, formula: str, results: list[Result]
+    ) -> StudyModel:
+        flags = [self.columns[own.name]["outlier"] for own in results]
+        is_outlier = self.table[flags or [added_name(self.table, "outlier")]].any(
+            axis=1
+        )
+        name = ", ".join(own.name for own in results)
+        measurements = [own.measurement for own in results]
+        return StudyModel.of(
+            table, is_outlier.astype(bool), formula, name, measurements
+        )
+
+
+def _row_keys(result: Result, numbers: dict[Any, int]) -> pd.MultiIndex:
+    """Return each trial's recording and epoch, and its count if it was resampled."""
+    keys = []
+    for name, own in result.measurement.results.items():
+        number, epochs = (
+            numbers.setdefault(name, len(numbers)),
+            own.trials.rows["epoch"],
+        )
+        repeats = epochs.groupby(epochs).cumcount()
+        keys += [(number, *pair) for pair in zip(epochs, repeats, strict=True)]
+    return pd.MultiIndex.from_tuples(keys)
+
+
+def _described(result: Result, results: list[Result]) -> pd.DataFrame:
+    """Return the columns that belong to no component."""
+    measurement = result.measurement
+    table = measurement.table(result.in_volts)
+    for own in results:
+        if own.measurement is measurement:
+            table = table.drop(columns=[*own.columns_in(table).values()])
+    return table

@@ -96,7 +96,12 @@ def has_layout(info: mne.Info, kind: str) -> bool:
     if kind == "grad":
         # MNE pairs planar gradiometers whose names differ in the last character.
         return len(places) - len({name[:-1] for name in info.ch_names}) > 3
-    return len(np.unique(places.round(4), axis=0)) == len(places) > 3
+    if not len(np.unique(places.round(4), axis=0)) == len(places) > 3:
+        return False
+    # Sensors on one line or one circle, as on a headband, enclose no map.
+    spread = (places - places.mean(axis=0)) / np.ptp(places, axis=0).max()
+    lifted = np.c_[spread, np.sum(spread**2, axis=1)]
+    return bool(np.linalg.matrix_rank(lifted - lifted.mean(axis=0), rtol=1e-5) > 2)
 
 
 def _draw_bars(ax: Axes, values: Array, names: Sequence[str], label: str) -> None:

@@ -22,8 +22,10 @@ def located_info(
     known = {ch["ch_name"]: ch for ch in like["chs"]}
     for new in info["chs"]:
         if old := known.get(new["ch_name"]):
-            new.update({key: old[key] for key in ("coil_type", "coord_frame")})
-            new["loc"] = old["loc"].copy()
+            new["loc"], new["coord_frame"] = old["loc"].copy(), old["coord_frame"]
+            # MNE tells types apart by their coils, such as those of fNIRS.
+            if old["kind"] == new["kind"]:
+                new["coil_type"] = old["coil_type"]
     if like["dev_head_t"] is not None:
         info["dev_head_t"] = like["dev_head_t"].copy()
     return info

@@ -96,7 +96,9 @@ def run_jobs(
             joblib.delayed(_call)(function, i, under_way.setdefault(i, job), settings)
             for i, job in batch
         )
-        pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+        # The backend "multiprocessing" gives all results at once.
+        form = "generator_unordered" if backend.supports_return_generator else "list"
+        pool = joblib.Parallel(n_jobs, return_as=form, batch_size=1)
         try:
             for index, result in pool(calls):
                 del under_way[index]

@@ -160,7 +160,7 @@ def _tests(studies: list[Findings]) -> pd.DataFrame:
 
 def templates(results: list[Result]) -> dict[str, list[mne.Evoked]]:
     """Return the Evokeds of each file of templates."""
-    names = Names()
+    names = Names((own.name, ending) for own in results for ending in own.templates)
     return {
         f"templates/{names.legal(result.name, ending)}-ave.fif": evokeds
         for result in results

@@ -71,6 +71,8 @@ def _centring(
     table: pd.DataFrame, design: Design, groupings: dict[str, Array]
 ) -> _Centring | None:
     own = [name for name in ("subject", "session") if name in table]
+    if "session" in own and _measured_together(table):
+        own.remove("session")
     if own:
         visits = level_codes([table[name][design.complete] for name in own])
         groupings = {" and ".join(own): visits} | groupings
@@ -88,6 +90,23 @@ def _centring(
     return None
 
 
+def _measured_together(table: pd.DataFrame) -> bool:
+    """Say whether ``session`` is only a column of each person's one recording."""
+    person = ["subject"] if "subject" in table else []
+    # Each recording counts its epochs from 0.
+    if "epoch" not in table or table.duplicated([*person, "epoch"]).any():
+        return False
+    # Parts of one Epochs object keep their numbers, but get folds of their own. What
+    # centring takes from a trial tells its fold.
+    for name in table:
+        if str(name).startswith("amplitude") and f"absolute_{name}" in table:
+            taken = (table[f"absolute_{name}"] - table[name]).round(8)
+            folds = table[[*person, "session"]].assign(fold=taken).drop_duplicates()
+            is_shared = folds.duplicated([*person, "fold"]).any()
+            return bool(is_shared or not folds.duplicated([*person, "session"]).any())
+    return True
+
+
 def _lost_by_centring(design: Design, centring: _Centring) -> None:
     fixed, names = design.fixed, np.array(design.fixed.names)
     if not len(names) or not centring.levels.any():
@@ -96,7 +115,7 @@ def _lost_by_centring(design: Design, centring: _Centring) -> None:
     is_effect = np.array([bool(term) for term in fixed.terms])
     is_between = is_effect & (np.abs(gains) < 1e-6)
     fact = f"{design.response.name!r} is centred within each {centring.name}, so"
-    # Nothing in a table says whether its visits were measured apart.
+    # A table without the column epoch cannot say whether they were measured apart.
     unless = (
         " If these sessions were measured together, as one Epochs object, there is no "
         "such loss: rename the column."

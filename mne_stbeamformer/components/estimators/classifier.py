@@ -1,5 +1,6 @@
 """A classifier from one spatio-temporal filter per class."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -9,9 +10,9 @@ from scipy.special import softmax
 from sklearn.base import (
     BaseEstimator,
     ClassifierMixin,
-    clone,
 )
 
+from ..._mne.copies import warn_of_copies
 from ..._mne.estimator_input import Trials, class_codes
 from ..._runtime.messages import listing, progress
 from ...core.typing import Array
@@ -85,7 +86,9 @@ class STLCMVClassifier(FilterMixin, ClassifierMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         """Keep the other people fitted, which scikit-learn's clone would undo."""
-        return type(self)(clone(self.cov, safe=False), others=self.others)
+        alone = copy.copy(self)
+        alone.others = None
+        return BaseEstimator.__sklearn_clone__(alone).set_params(others=self.others)
 
     def fit(self, X: Trials, y: ArrayLike) -> Self:
         """Fit the filters, and calibrate their outputs.
@@ -104,6 +107,7 @@ class STLCMVClassifier(FilterMixin, ClassifierMixin, BaseEstimator):
         """
         settings = FilterSettings(cov=self.cov, center="condition")
         trials, y = self._fit_input(X, y)
+        warn_of_copies(trials)
         recipe = self._recipe(trials, settings)
         classes, codes = class_codes(y)
         if np.bincount(codes).min() < 2:

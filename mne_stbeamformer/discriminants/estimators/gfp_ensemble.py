@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from ..._mne.copies import warn_of_copies
 from ..._mne.estimator_input import BinaryClassifierMixin, TrialInputMixin, Trials
 from ..._runtime.messages import check_option, progress, warn
 from ...core.folds import CV, inner_folds
@@ -169,6 +170,7 @@ class GFPEnsembleSVM(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):
         data, y = self._fit_input(
             X, y, picks=self.picks, tmin=self.tmin, tmax=self.tmax
         )
+        warn_of_copies(data)
         labels, types = self._fit_classes(y, least=2), self._channel_types()
         folds = inner_folds(self.cv, labels)
         transform = gfp.sensor_transform(data, types, np.ones_like(labels), self.whiten)

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..._mne.copies import warn_of_copies
 from ..._mne.estimator_input import BinaryClassifierMixin
 from ..._runtime.memory import check_memory
 from ...core.typing import Array
@@ -97,6 +98,7 @@ class SpatiallyWeightedSVM(BinaryClassifierMixin, BaseEstimator):
             The fitted estimator.
         """
         data, given = validate_data(self, X, y, dtype=np.float64)
+        warn_of_copies(data[:, None])
         labels = self._fit_classes(given)
         costs = check_costs(self.C, "C") * check_costs(
             compute_sample_weight(self.class_weight, given), "class_weight"

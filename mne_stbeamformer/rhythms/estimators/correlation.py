@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..._mne.copies import warn_of_copies
 from ..._mne.estimator_input import class_codes
 from ..._runtime.messages import warn
 from ...core.typing import Array
@@ -74,6 +75,7 @@ class CorrelationClassifier(PatternsMixin, ClassifierMixin, BaseEstimator):
         """
         check_length(X, y)
         data, given = validate_data(self, X, y, dtype=float, ensure_min_features=2)
+        warn_of_copies(data[:, None])
         classes, codes = class_codes(given)
         _, mean, scale = standardize(data)
         varies = np.isfinite(scale)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -40,23 +40,49 @@ _ADDED = ("onset", "outlier", "contrast_weight", "contrast_level")
 class Names:
     """Gives out names that SPSS, JASP, R and any file system take, each only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, among: Iterable[Sequence[Any]] = ()) -> None:
+        """Know all names' parts ahead, so that like ones do not go by their order."""
         self._taken = set(_RESERVED)
+        alike: dict[str, set[str]] = {}
+        for text in map(_joined, among):
+            alike.setdefault(self._stem(text).casefold(), set()).add(text)
+        self._reserved = {
+            text: self._free(self._stem(_with_signs(text)))
+            for texts in alike.values()
+            for text in sorted(texts)
+            if len(texts) > 1
+        }
 
     def legal(self, *parts: Any) -> str:
         """Return a new name, made of the parts that are not None."""
-        text = "_".join(str(part) for part in parts if part is not None)
+        text = _joined(parts)
+        return self._reserved.pop(text, None) or self._free(self._stem(text))
+
+    @staticmethod
+    def _stem(text: str) -> str:
         text = re.sub("|".join(_SIGNS), lambda sign: f"_{_SIGNS[sign[0]]}_", text)
         letters = unicodedata.normalize("NFKD", text.replace("µ", "u"))
         text = "".join(c for c in letters if not unicodedata.combining(c))
         text = re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", text)).strip("_")
         text = text if text[:1].isalpha() else f"v{text}"
-        stem = text.encode()[:_LONGEST].decode(errors="ignore").rstrip("_")
+        return text.encode()[:_LONGEST].decode(errors="ignore").rstrip("_")
+
+    def _free(self, stem: str) -> str:
         name, number = stem, 1
         while name.casefold() in self._taken:
             name = f"{stem}_{(number := number + 1)}"
         self._taken.add(name.casefold())
         return name
+
+
+def _joined(parts: Sequence[Any]) -> str:
+    return "_".join(str(part) for part in parts if part is not None)
+
+
+def _with_signs(text: str) -> str:
+    """Spell out what tells CS+ from CS-. A hyphen within a word is no sign."""
+    minus = r"−|-(?![^\W_])|(?<![^\W_])-"
+    return re.sub(minus, "_minus_", text).replace("+", "_plus_")
 
 
 def means_table(
@@ -66,13 +92,14 @@ def means_table(
     recordings = list(dict.fromkeys(trials.recordings))
     alone = results[0].measurement.name
     subjects = list(dict.fromkeys(map(subject_of, recordings)))
-    names, columns, entries = Names(), {}, {}
     person = {own: alone if own is None else own for own in subjects}
-    for parts, values, description in [
+    found: list[_Column] = [
         (["subject"], person, entry("The person.")),
         *_traits(trials, recordings),
         *(own for result in results for own in _measures(result, len(results) > 1)),
-    ]:
+    ]
+    names, columns, entries = Names(parts for parts, _, _ in found), {}, {}
+    for parts, values, description in found:
         name = names.legal(*parts)
         columns[name] = [values.get(subject) for subject in subjects]
         entries[name] = description

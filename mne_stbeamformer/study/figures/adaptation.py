@@ -1,62 +1,75 @@
 """Each person's template beside the common one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..._figures.scalp import draw_heads, has_layout
+from ..._figures.scalp import has_layout
 from ..._figures.style import COLORS, GREY, literal
-from ..._mne.channels import channel_types, indices
+from ..._mne.sensors import Sensors
 from ..._mne.units import display_unit
+from ...components.math.window_mean import peak_cell
 from ...core.typing import Array
+from .sites import draw_site_maps, is_site, site_names
 
 _COLUMNS = 4
+# In inches: the figure's width, a row's height, and the margins left and below.
+_WIDTH, _ROW, _LEFT, _BELOW = 8.0, 1.05, 0.7, 0.45
 
 
 def plot_adapted(
-    templates: Mapping[str, tuple[mne.Evoked, mne.Evoked]], channel: str
+    common: Sensors, people: Mapping[str, Array], sites: Sequence[str]
 ) -> Figure:
-    """Draw (own, common) pairs at one channel, each with its map at its own peak."""
-    first = next(iter(templates.values()))[1]
-    row, types = indices(first.info, [channel])[0], channel_types(first.info)
-    rows = np.flatnonzero(types == types[row])
-    info, (factor, unit) = mne.pick_info(first.info, rows), display_unit(types[row])
-    mean = np.mean([common.data for _, common in templates.values()], axis=0)
-    panels = [("Common", mean, mean)]
-    panels += [
-        (name, own.data, common.data) for name, (own, common) in templates.items()
-    ]
-    sign, shown = np.sign(mean[row, np.argmax(np.abs(mean[row]))]), _support(mean)
-    n_rows = -(-len(panels) // _COLUMNS)
-    figure = plt.figure(figsize=(11, 0.6 + 1.35 * n_rows), layout="constrained")
-    grid = figure.add_gridspec(n_rows, 2 * _COLUMNS, width_ratios=(3, 2) * _COLUMNS)
-    waves = factor * np.array([(own[row], common[row]) for _, own, common in panels])
+    """Draw people's (channels, times) at the sites, each with its map at its peak."""
+    if not (rows := is_site(common.info, sites)).any():
+        sites = [common.names[peak_cell(common.data[0], common.types)[0]]]
+        rows = is_site(common.info, sites)
+    kind = common.types[rows][0]
+    picks, (factor, unit) = np.flatnonzero(common.types == kind), display_unit(kind)
+    info, shown = mne.pick_info(common.info, picks), _support(common.data[0])
+    shapes = np.array([common.data[0], *people.values()])[..., shown]
+    times, waves = common.times[shown], factor * shapes[:, rows].mean(axis=1)
+    n_rows = -(-len(shapes) // _COLUMNS)
+    figure = plt.figure(figsize=(_WIDTH, _BELOW + _ROW * n_rows))
+    # Laying out some fifty axes automatically would take longer than drawing them.
+    cells = [_cell(place, n_rows) for place in range(len(shapes))]
+    if has_layout(info, kind):
+        sign = np.sign(waves[0, np.abs(waves[0]).argmax()])
+        maps = shapes[np.arange(len(shapes)), :, (sign * waves).argmax(axis=1)][:, picks]
+        maps /= np.abs(maps).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+        heads = [figure.add_axes((x + 0.57 * w, y, 0.4 * w, h)) for x, y, w, h in cells]
+        draw_site_maps(
+            heads, maps, info, sites, res=32, contours=0, sensors=False, markersize=2.5
+        )
     margin = 0.08 * np.ptp(waves) or 1
-    heads, maps = [], []
-    for place, (name, own, common) in enumerate(panels):
-        line, column = divmod(place, _COLUMNS)
-        ax = figure.add_subplot(grid[line, 2 * column])
-        ax.plot(first.times[shown], factor * common[row, shown], color=GREY, ls="--")
+    limits = min(waves.min(), 0) - margin, max(waves.max(), 0) + margin
+    for place, (name, (x, y, w, h)) in enumerate(
+        zip(["Common", *people], cells, strict=True)
+    ):
+        ax = figure.add_axes((x, y, 0.55 * w, h), ylim=limits)
+        ax.plot(times, waves[0], color=GREY, ls="--")
         if place:
-            ax.plot(first.times[shown], factor * own[row, shown], color=COLORS[1])
-        ax.axhline(0, color="black", lw=0.5)
-        ax.set_title(literal(name)[:30], loc="left", fontsize="small")
-        ax.set_ylim(min(waves.min(), 0) - margin, max(waves.max(), 0) + margin)
-        is_last = place + _COLUMNS >= len(panels)
-        ax.tick_params(labelsize="x-small", labelleft=not column, labelbottom=is_last)
-        if has_layout(info, types[row]):
-            scalp_map = own[rows, np.argmax(sign * own[row])]
-            maps.append(scalp_map / (np.abs(scalp_map).max() or 1))
-            heads.append(figure.add_subplot(grid[line, 2 * column + 1]))
-    # MNE draws the whole figure anew at each call, so there is only one.
-    if heads:
-        draw_heads(heads, np.array(maps), info, res=32)
+            ax.plot(times, waves[place], color=COLORS[2])
+        ax.axhline(0, color="black", lw=0.4)
+        ax.set_title(literal(name[:26]), loc="left", fontsize="small", y=1, pad=3)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize="x-small")
+        ax.yaxis.set_visible(place % _COLUMNS == 0)
+        ax.xaxis.set_visible(place + _COLUMNS >= len(shapes))
     figure.supxlabel("Time (s)", fontsize="medium")
-    figure.supylabel(f"{literal(channel)} ({unit})", fontsize="medium")
+    figure.supylabel(f"{site_names(sites)} ({unit})", x=0.005, fontsize="medium")
     return figure
+
+
+def _cell(place: int, n_rows: int) -> tuple[float, float, float, float]:
+    """Return a panel's left, bottom, width and height, as shares of the figure."""
+    row, column = divmod(place, _COLUMNS)
+    width, height = (_WIDTH - _LEFT) / _COLUMNS, _BELOW + _ROW * n_rows
+    left, bottom = _LEFT + column * width, height - (row + 1) * _ROW
+    return left / _WIDTH, bottom / height, width / _WIDTH, 0.72 * _ROW / height
 
 
 def _support(template: Array) -> slice:

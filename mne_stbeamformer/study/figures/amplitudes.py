@@ -255,7 +255,7 @@ def plot_sorted_trials(
 def plot_comparison(table: pd.DataFrame, measure: str, kind: str) -> Figure:
     """Draw the amplitude against the window mean, and their ROC curves if possible."""
     has_sides = "side" in table and table["side"].isin([-1, 0, 1]).all()
-    figure = plt.figure(figsize=(9 if has_sides else 5, 3.8), layout="constrained")
+    figure = plt.figure(figsize=(7.2 if has_sides else 4.5, 3.4), layout="constrained")
     axes = figure.subplots(1, 1 + has_sides, squeeze=False)[0]
     factor, unit = display_unit(kind)
     points = table.iloc[:: -(-len(table) // (2 * _MOST_POINTS))]
@@ -276,29 +276,12 @@ def plot_comparison(table: pd.DataFrame, measure: str, kind: str) -> Figure:
     return figure
 
 
-def plot_effects(names: list[Any], effects: Array, errors: Array, label: str) -> Figure:
-    """Draw each person's effect with twice its standard error, and the group's mean."""
-    ax = get_axes(None, (min(4 + 0.3 * len(names), 11), 3.8))
-    style: dict[str, Any] = {"ms": 3, "elinewidth": 0.6} if len(names) > 50 else {}
-    ax.errorbar(range(len(names)), effects, 2 * errors, fmt="o", c=COLORS[0], **style)
-    ax.axhline(
-        effects.mean(), color=COLORS[1], ls="--", label="Mean of the group", zorder=3
-    )
-    ax.axhline(0, color="black", lw=0.6)
-    step = -(-len(names) // 25)
-    ticks = [literal(name) for name in names[::step]]
-    ax.set_xticks(range(0, len(names), step), ticks, rotation=45, ha="right")
-    ax.set_ylabel(f"{literal(label)}\n(1 = template)")
-    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    return finish(ax.get_figure(root=True), False)
-
-
 def plot_null(null: Array, statistic: float) -> Figure:
-    """Draw a statistic among its values under shuffled labels."""
+    """Draw a statistic among its values under permuted labels."""
     ax = get_axes(None, (6, 3))
     span = min(null.min(), statistic), max(null.max(), statistic)
-    ax.hist(null, bins=50, range=span, color=GREY, label="Shuffled labels")
+    ax.hist(null, bins=50, range=span, color=GREY, label="Permuted labels")
     ax.axvline(statistic, color=COLORS[1], lw=2, label="True labels")
-    ax.set(xlabel="Statistic (t)", ylabel="Shuffles")
+    ax.set(xlabel="Statistic (t)", ylabel="Permutations")
     ax.legend(frameon=False)
     return finish(ax.get_figure(root=True), False)

@@ -53,7 +53,7 @@ def interface():
                 found[f"{name}.{member}"] = []
             elif inspect.isfunction(item) and item.__module__.startswith("mne_stb"):
                 found[f"{name}.{member}"] = parameters(item)
-    for command in (["demo"], ["amplitudes", "FILE"]):
+    for command in (["demo"], ["amplitudes", "FILE"], ["study", "FILE"]):
         defaults = vars(_parser().parse_args(command))
         found[f"command {command[0]}"] = [f"*{k}={v!r}" for k, v in defaults.items()]
     return found

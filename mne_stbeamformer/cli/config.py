@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .options import CONTRASTS, SETTINGS, Option, make_parser
+from .options import CONTRASTS, SETTINGS, Option, default_settings, make_parser
 
 _PATHS = ("files", "template", "participants", "behavior")
 _RECORDS = ("versions", "checksums")
 _MOST_BYTES = 10_000_000
 _KINDS = {str: "text in quotes", int: "a whole number", float: "a number"}
-_HEADER = "# Repeat this run: mne-stbeamformer amplitudes --config FILE --out FOLDER"
+_HEADER = "# Repeat this run: mne-stbeamformer {} --config FILE --out FOLDER"
 
 
 def read_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -27,18 +27,18 @@ def read_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     typed = vars(parser.parse_args(argv))
     if not typed.get("files"):
         typed.pop("files", None)
-    settings = {name: option.default for name, option in SETTINGS.items()}
-    settings |= {"folder": None, "record": {}}
+    command = typed["command"]
+    settings = default_settings(command) | {"folder": None, "record": {}}
     if typed.get("config") is not None:
-        settings |= read_config(typed["config"])
+        settings |= read_config(typed["config"], command)
         if any(option.name in typed for option in CONTRASTS):
             settings |= dict.fromkeys(option.name for option in CONTRASTS)
         if retyped := typed.keys() & _PATHS:
             typed |= {name: _absolute(typed[name]) for name in retyped}
             settings["record"].pop("checksums", None)
     arguments = argparse.Namespace(**(settings | typed))
-    if arguments.command == "amplitudes" and not arguments.files:
-        parser.error("amplitudes needs a FILE, or a --config that names some")
+    if command in SETTINGS and not arguments.files:
+        parser.error(f"{command} needs a FILE, or a --config that names some")
     if arguments.n_permutations < 0 or arguments.seed < 0:
         raise ValueError("--n-permutations and --seed cannot be negative.")
     arguments.out = Path(arguments.out).expanduser()
@@ -51,8 +51,8 @@ def _absolute(paths: str | list[str]) -> str | list[Any]:
     return str(Path(paths).expanduser().absolute())
 
 
-def read_config(fname: str) -> dict[str, Any]:
-    """Return the checked settings in a file."""
+def read_config(fname: str, command: str) -> dict[str, Any]:
+    """Return the checked settings in a file, if it is for this command."""
     from .._io.encodings import read_text
     from .._io.readers import existing_file
 
@@ -61,7 +61,7 @@ def read_config(fname: str) -> dict[str, Any]:
         if path.stat().st_size > _MOST_BYTES:
             raise ValueError("It is larger than 10 MB. Give a settings.toml.")
         text = re.sub("\r+\n?", "\n", read_text(path).lstrip("\ufeff"))
-        return _settings(_parsed(text), path.parent)
+        return _settings(_parsed(text), path.parent, command)
     except ValueError as error:
         raise ValueError(f"Cannot use '{path}' as settings. {error}") from None
 
@@ -76,18 +76,22 @@ def _parsed(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _settings(content: dict[str, Any], home: Path) -> dict[str, Any]:
+def _settings(content: dict[str, Any], home: Path, command: str) -> dict[str, Any]:
+    everything = [*default_settings(command), "folder", "command"]
     record = {name: content.pop(name, {}) for name in _RECORDS}
     for name, table in record.items():
         if not isinstance(table, dict):
             raise ValueError(f"{name} must be a section, [{name}]. Or delete it.")
         # A line that is added at the end of the file lands in the last section.
-        if astray := [key for key in table if _key(key) in (*SETTINGS, "folder")]:
+        if astray := [key for key in table if _key(key) in everything]:
             raise ValueError(f"Move {astray[0]} up, above the first [section].")
-    known = SETTINGS | {"folder": Option("folder", "")}
+    _check_command([v for k, v in content.items() if _key(k) == "command"], command)
+    known = SETTINGS[command] | {own: Option(own, "") for own in ("folder", "command")}
     settings = {}
     for key, value in content.items():
         if (name := _key(key)) not in known:
+            if name in everything:
+                raise ValueError(f"The command {command} has no {name}. Take it out.")
             close = difflib.get_close_matches(name, known, 1)
             cure = f"Did you mean {close[0]!r}?" if close else "Take it out."
             raise ValueError(f"There is no setting {key!r}. {cure}")
@@ -103,6 +107,20 @@ def _settings(content: dict[str, Any], home: Path) -> dict[str, Any]:
             "where the study is now."
         )
     return settings | {"folder": folder, "record": record}
+
+
+def _check_command(named: list[Any], command: str) -> None:
+    """Refuse another command's file, whose unsaid settings have other defaults."""
+    # Version 0.2 had only one command, and did not name it.
+    owner = named[0] if named else "amplitudes"
+    if not isinstance(owner, str) or owner not in SETTINGS:
+        raise ValueError(f"command must be one of {tuple(SETTINGS)}; got {owner!r}.")
+    if owner != command:
+        why = "" if named else ", as is any file that names no command"
+        raise ValueError(
+            f"It is for the command {owner}{why}. Run mne-stbeamformer {owner} with "
+            f'it, or write command = "{command}" in it for another analysis.'
+        )
 
 
 def _key(name: str) -> str:
@@ -138,9 +156,10 @@ def config_text(
     arguments: argparse.Namespace, record: Mapping[str, Mapping[str, str]]
 ) -> str:
     """Return the TOML from which the run can be repeated, defaults included."""
-    settings = {name: getattr(arguments, name) for name in SETTINGS}
+    command = arguments.command
+    settings = {name: getattr(arguments, name) for name in SETTINGS[command]}
     paths = [*settings["files"], *(settings[name] for name in _PATHS[1:])]
-    lines = [_HEADER]
+    lines = [_HEADER.format(command), f"command = {_toml(command)}"]
     if any(path and not Path(path).expanduser().is_absolute() for path in paths):
         comment = "# Paths count from here. Change it if the study has moved."
         lines += [comment, f"folder = {_toml(Path.cwd().as_posix())}"]

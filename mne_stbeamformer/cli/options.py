@@ -1,7 +1,7 @@
 """The options of the command, which are also the keys of its settings file."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import __version__
@@ -9,13 +9,13 @@ from .. import __version__
 _EPILOG = """\
 examples:
   mne-stbeamformer demo
-  mne-stbeamformer amplitudes derivatives/mne-bids-pipeline --component N400 \\
+  mne-stbeamformer study derivatives/mne-bids-pipeline --component N400 \\
       --contrast unrelated related --participants participants.tsv \\
-      --formula "amplitude ~ condition * group + (1 + condition | subject)"
-  mne-stbeamformer amplitudes sub-*-epo.fif --contrast unrelated related \\
+      --formula "window_amplitude ~ condition * group + (1 + condition | subject)"
+  mne-stbeamformer study sub-*-epo.fif --contrast unrelated related \\
       --tmin 0.3 --tmax 0.5 --roi P3 Pz P4 --out results
   mne-stbeamformer amplitudes sub-01.set --template n400-ave.fif --out results
-  mne-stbeamformer amplitudes --config results/settings.toml --out again
+  mne-stbeamformer study --config results/settings.toml --out again
 
 exit codes:
   0 done, 1 failed, 2 wrong usage, 3 done but some people were left out,
@@ -108,16 +108,30 @@ _COMPONENT = (
         default="auto",
         choices=("auto", "yes", "no"),
     ),
-    Option("max_shift", "align a given template by up to so many seconds", kind=float),
 )
-_FILTER = (
+_SPAN = Option(
+    "span",
+    "the samples that filters may use; epoch lets in effects from other times",
+    default="window",
+    choices=("window", "epoch"),
+)
+_FOLDS = (
+    Option("cv", "number of folds", kind=int, default=5),
+    Option("groups", "metadata column whose values stay in one fold", "COLUMN"),
+)
+_OF_STUDY = (
+    _SPAN,
+    Option("covariates", "columns to adjust the contrast for", "COLUMN", count="+"),
+    Option("nulls", "cancel eye movements", choices=("eyes",)),
+)
+_OF_AMPLITUDES = (
+    replace(_SPAN, default="epoch"),
+    Option("max_shift", "align a given template by up to so many seconds", kind=float),
     Option("tolerance", "error of timing to forgive, in seconds", kind=float),
     Option("cov", "noise model", default="auto", choices=("auto", "oas", "structured")),
     Option(
         "center", "what to centre on", default="mean", choices=("mean", "condition")
     ),
-    Option("cv", "number of folds", kind=int, default=5),
-    Option("groups", "metadata column whose values stay in one fold", "COLUMN"),
 )
 _STATISTICS = (
     Option("formula", "mixed models, in lme4's syntax", count="+", repeats=True),
@@ -129,18 +143,33 @@ _RANDOM = (
     Option("n_permutations", "0 skips the test", kind=int, default=999),
     Option("seed", "seed of all random draws (default: 0)", kind=int, default=0),
 )
-SETTINGS = {
-    option.name: option
-    for option in (
-        FILES,
-        *_DATA,
-        *CONTRASTS,
-        *_COMPONENT,
-        *_FILTER,
-        *_STATISTICS,
-        *_RANDOM,
-    )
+_ESTIMATOR = {"study": _OF_STUDY + _FOLDS, "amplitudes": _OF_AMPLITUDES + _FOLDS}
+_PURPOSES = {
+    "study": "measure a component in microvolts, as fit_study does",
+    "amplitudes": "measure it with the whole epoch, as compute_amplitudes does",
 }
+# The settings of each command that reads files.
+SETTINGS = {
+    command: {
+        option.name: option
+        for option in (
+            FILES,
+            *_DATA,
+            *CONTRASTS,
+            *_COMPONENT,
+            *own,
+            *_STATISTICS,
+            *_RANDOM,
+        )
+    }
+    for command, own in _ESTIMATOR.items()
+}
+
+
+def default_settings(command: str) -> dict[str, Any]:
+    """Return all settings. Those that a command lacks keep the other one's default."""
+    options = SETTINGS["amplitudes"] | SETTINGS["study"] | SETTINGS.get(command, {})
+    return {name: option.default for name, option in options.items()}
 
 
 def make_parser(has_defaults: bool = True) -> argparse.ArgumentParser:
@@ -159,28 +188,39 @@ def make_parser(has_defaults: bool = True) -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True)
     demo = commands.add_parser("demo", help="analyse a simulated study", **style)
-    real = commands.add_parser("amplitudes", help="analyse files of epochs", **style)
-    real.add_argument("files", nargs="*", metavar="FILE", help=FILES.help)
-    real.add_argument(
+    for option in _RANDOM:
+        option.add_to(demo, has_defaults)
+    _add_output(demo, "demo")
+    for name, purpose in _PURPOSES.items():
+        command = commands.add_parser(name, help=purpose, **style)
+        _add_settings(command, _ESTIMATOR[name], has_defaults)
+        _add_output(command, "results")
+    return parser
+
+
+def _add_settings(
+    command: argparse.ArgumentParser, estimator: tuple[Option, ...], has_defaults: bool
+) -> None:
+    command.add_argument("files", nargs="*", metavar="FILE", help=FILES.help)
+    command.add_argument(
         "--config",
         metavar="FILE",
         help="the settings.toml of an earlier run; other options override it",
     )
-    section = real.add_argument_group
-    statistics = section("statistics")
+    section = command.add_argument_group
     for group, options in (
         (section("data"), _DATA),
         (section("contrast").add_mutually_exclusive_group(), CONTRASTS),
         (section("component"), _COMPONENT),
-        (section("filter"), _FILTER),
-        (statistics, _STATISTICS + _RANDOM),
-        (demo, _RANDOM),
+        (section("filter"), estimator),
+        (section("statistics"), _STATISTICS + _RANDOM),
     ):
         for option in options:
             option.add_to(group, has_defaults)
-    for command, folder in ((demo, "demo"), (real, "results")):
-        add = command.add_argument
-        add("--out", default=folder, help=f"output folder (default: {folder})")
-        add("--overwrite", action="store_true", help="replace earlier output")
-        add("--n-jobs", type=int, help="people to work on at once")
-    return parser
+
+
+def _add_output(command: argparse.ArgumentParser, folder: str) -> None:
+    add = command.add_argument
+    add("--out", default=folder, help=f"output folder (default: {folder})")
+    add("--overwrite", action="store_true", help="replace earlier output")
+    add("--n-jobs", type=int, help="people to work on at once")

@@ -15,6 +15,7 @@ from .._runtime.files import write_together
 from .._runtime.messages import warn
 from ..study.findings import Findings
 from ..study.models import StudyModel
+from ..study.study import Study
 from ..study.tables import descriptions
 from ..study.tables.means import Names, means_table
 from ..study.tables.results import Result
@@ -28,7 +29,14 @@ _ALWAYS = (
     "means.csv",
     "means.json",
 )
-_OURS = ("means.*", "tests.*", "models.*", "amplitudes.json", "templates/*-ave.fif")
+_OURS = (
+    "means.*",
+    "tests.*",
+    "models.*",
+    "amplitudes.json",
+    "templates/*-ave.fif",
+    "*-study.h5",
+)
 
 
 @dataclass(frozen=True)
@@ -97,6 +105,8 @@ def _save(content: Any, path: Path) -> None:
         write_csv(content, path, overwrite=False)
     elif isinstance(content, mne.Report):
         content.save(path, open_browser=False)
+    elif isinstance(content, Study):
+        content.save(path)
     elif isinstance(content, list):
         mne.write_evokeds(path, content)
     elif isinstance(content, dict):

@@ -23,7 +23,16 @@ from ..simulation.erp import simulate_erp_study
 from ..study.analysis import Analysis
 from ..study.caps import drawn_for, place_of
 
-_PASSED_ON = ("picks", "cov", "center", "cv", "groups", "max_shift")
+_PASSED_ON = (
+    "picks",
+    "cov",
+    "center",
+    "cv",
+    "groups",
+    "max_shift",
+    "span",
+    "covariates",
+)
 _ADAPT = {"auto": "auto", "yes": True, "no": False}
 DEMO = {
     "contrast": ["present", "absent"],
@@ -105,6 +114,10 @@ def presets_of(arguments: Namespace) -> list[str | None]:
         "--draw needs --component, or --tmin, --tmax and --roi.": (
             arguments.draw and not names and not given >= {"tmin", "tmax", "roi"}
         ),
+        "The component's window is missing. Give --tmin and --tmax in seconds, or "
+        "--component NAME. To use the whole epoch, add --span epoch.": (
+            arguments.span == "window" and not names and not given >= {"tmin", "tmax"}
+        ),
         "--sign is for a drawn template. Add --draw, or leave it out.": (
             arguments.sign and not is_drawn(arguments)
         ),
@@ -166,6 +179,7 @@ def plans(arguments: Namespace, inputs: Inputs, cache: Path | None) -> Iterator[
             template = drawn_for(people, runner, preset, shape)
         analysis = Analysis.of(
             template,
+            arguments.nulls,
             contrast=contrast_of(arguments),
             preset=preset,
             adapt=_ADAPT[arguments.adapt],

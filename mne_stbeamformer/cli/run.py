@@ -15,9 +15,10 @@ from ..mixed.columns import formula_columns
 from ..study.cohort import Cohort
 from ..study.findings import Findings
 from ..study.fitting import Fit
-from ..study.models import StudyModel
 from ..study.report.page import render
+from ..study.study import Study
 from ..study.tables.latencies import with_latencies
+from ..study.tables.readable import ReadableModel
 from ..study.tables.results import Result
 from ..study.tables.trials import TrialTable
 from . import outputs
@@ -60,6 +61,7 @@ class _Job:
 
     def __init__(self, arguments: Namespace, say: Say) -> None:
         self.arguments, self.say = arguments, say
+        self.is_study = arguments.command != "amplitudes"
         self.inputs = inputs = Inputs.of(arguments)
         given = arguments.template, arguments.participants, arguments.behavior
         files = files_behind(inputs.people.values())
@@ -82,7 +84,7 @@ class _Job:
         for plan in planned:
             self.say(f"Measuring {plan.preset or 'amplitudes'}...")
             cohort = Cohort(plan.epochs, plan.analysis, None, arguments.n_jobs, cache)
-            fits.append(Fit.of(cohort, inputs.participants))
+            fits.append(Fit.of(cohort, inputs.participants, in_volts=self.is_study))
         return fits
 
     def finish(self, fits: list[Fit]) -> bool:
@@ -101,10 +103,16 @@ class _Job:
         models = [own for text in formulas for own in trials.models(text, results)]
         self.say("Testing, and drawing the report...")
         test = arguments.n_permutations, arguments.blocks, arguments.seed
-        studies = [Findings.of(fit, *test) for fit in fits]
+        studies = [
+            Findings.of(fit, *test, every_level=not self.is_study) for fit in fits
+        ]
         notes = [note for own in results for note in own.notes]
-        files = outputs.tables(trials, results, studies, models)
+        files = outputs.tables(trials, results, studies, [m.fitted for m in models])
         files |= outputs.templates(results)
+        if self.is_study:
+            files |= {
+                f"{own.label or 'component'}-study.h5": _study(own) for own in studies
+            }
         files["report.html"] = render(
             studies, models, self.notes + notes, _methods(arguments)
         )
@@ -117,6 +125,13 @@ class _Job:
         )
         print(f"Wrote {table} and {report}, with {len(written) - 2} more files")
         return all(result.is_complete for result in results)
+
+
+def _study(findings: Findings) -> Study:
+    """Return the study with the reported test, so that saving it runs no other."""
+    tests = [*findings.tests.values()]
+    reported = tests[0] if len(tests) == 1 else None
+    return Study(findings.measurement, sources=findings.cohort.sources, tests=reported)
 
 
 def _methods(arguments: Namespace) -> list[str]:
@@ -134,17 +149,28 @@ def _methods(arguments: Namespace) -> list[str]:
     return [sentence for sentence, applies in sentences.items() if applies]
 
 
-def _print_findings(studies: list[Findings], models: list[StudyModel]) -> None:
+def _print_findings(studies: list[Findings], models: list[ReadableModel]) -> None:
     for study in studies:
-        for component, (test, *_) in study.tests.items():
-            name = study.label or (component if len(study.tests) > 1 else None)
-            print(
-                f"{name + ', ' if name else ''}{study.measurement.analysis.name}: "
-                f"effect {test.effect:.2f} templates, p = {test.pvalue:.3g}"
-            )
+        has_contrast = study.measurement.analysis.contrast is not None
+        for component in study.components if has_contrast else ():
+            if study.in_volts or component in study.tests:
+                print(_finding(study, component))
         if study.measurement.n_seen:
             print("No test was run, because the template has seen these labels.")
-    for own in models:
-        terms = own.coefficients().to_string(index=False, float_format="{:.3g}".format)
+    for model in models:
+        own = model.fitted
+        terms = model.coefficients().to_string(
+            index=False, float_format="{:.3g}".format
+        )
         heading = f"\n{own.component or 'Model'}: {own.model.formula}"
-        print(*filter(None, [heading, terms, own.rows_used, own.caveat]), sep="\n")
+        lines = heading, terms, model.units, own.rows_used, own.caveat
+        print(*filter(None, lines), sep="\n")
+
+
+def _finding(study: Findings, component: str) -> str:
+    name = study.label or (component if len(study.components) > 1 else None)
+    parts = [f"{study.window_effect(component)} in the window mean"] * study.in_volts
+    for test in study.tests.get(component, [])[:1]:
+        parts.append(f"effect {test.effect:.2f} templates, p = {test.pvalue:.3g}")
+    contrast = study.measurement.analysis.name
+    return f"{name + ', ' if name else ''}{contrast}: {'; '.join(parts)}"

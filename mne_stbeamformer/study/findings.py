@@ -12,16 +12,19 @@ from .._io.runner import Runner
 from .._mne.conditions import Contrast
 from .._mne.contrasts import sides_of
 from .._mne.exchangeable import Blocks
+from .._mne.units import display_unit
 from .._runtime.messages import collect_warnings, warn
 from ..components.diagnostics import TemplateFit, template_fit
 from ..components.math.trial_error import standard_errors
 from ..core.roc import roc_area
-from ..core.typing import Array, Picks, Seed
+from ..core.typing import Picks, Seed
 from .cohort import Cohort
 from .fitting import Fit
+from .grand_average import people_effects
 from .measurement import Measurement
 from .quality.scores import without_outliers
-from .relabelling import check_test, possible_levels
+from .relabelling import FEWEST_PEOPLE, check_test, possible_levels
+from .scale import Estimate
 from .significance import PermutationTest
 from .table import Component, PersonResult, column_name
 
@@ -33,12 +36,30 @@ _FAR, _MAX_SHIFT = 0.06, 0.15
 
 
 @dataclass(frozen=True)
+class WindowEffect:
+    """An effect on the window mean and its 95% interval, in a unit such as µV."""
+
+    effect: float
+    low: float
+    high: float
+    unit: str
+    level: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.effect:.3g} {self.unit} (95% interval {self.low:.3g} to "
+            f"{self.high:.3g}, over {self.level})"
+        )
+
+
+@dataclass(frozen=True)
 class Findings:
     """A fit with all that is worth saying about it.
 
     ``tests`` holds each component's tests, the one to report first. ``notes`` are the
     doubts about the effect, and the tests' warnings. ``fits`` checks the timing of a
-    first template that did not adapt.
+    first template that did not adapt. With ``in_volts``, ``table`` has
+    ``window_amplitude``.
     """
 
     measurement: Measurement
@@ -48,33 +69,30 @@ class Findings:
     blocks: Blocks
     notes: list[str]
     fits: dict[Any, TemplateFit]
+    in_volts: bool
 
     @classmethod
-    def of(cls, fit: Fit, n_permutations: int, blocks: Blocks, rng: Seed) -> "Findings":
-        """Test the contrast, if there is one: over people, and over trials."""
-        tests: dict[str, list[PermutationTest]] = {}
-        measurement, random = fit.measurement, np.random.default_rng(rng)
-        analysis, cohort = measurement.analysis, fit.scorer.cohort
+    def of(
+        cls,
+        fit: Fit,
+        n_permutations: int,
+        blocks: Blocks,
+        rng: Seed,
+        every_level: bool = False,
+    ) -> "Findings":
+        """Test the contrast, if there is one: over people where there are enough.
+
+        With ``every_level``, a test over people is followed by one over trials.
+        """
+        measurement, cohort = fit.measurement, fit.scorer.cohort
         with collect_warnings() as notes:
-            if (
-                analysis.contrast is not None
-                and n_permutations
-                and not measurement.n_seen
-            ):
-                check_test(analysis, None, n_permutations)
-                if not (levels := possible_levels(measurement, blocks)):
-                    warn(
-                        "No test was run, because no block holds both conditions of the contrast."
-                    )
-                for level in levels:
-                    for name, test in fit.tests(
-                        level, n_permutations, blocks, random
-                    ).items():
-                        tests.setdefault(name, []).append(test)
+            tests = _tests(fit, n_permutations, blocks, rng, every_level)
         for note in notes:
             warn(note)
+        fit.warn_if_doubtful([k for k, own in tests.items() if own[0].pvalue <= 0.05])
         table, fits = measurement.table(fit.in_volts), _timing(measurement, cohort)
-        return cls(measurement, cohort, table, tests, blocks, fit.said + notes, fits)
+        notes = fit.said + notes
+        return cls(measurement, cohort, table, tests, blocks, notes, fits, fit.in_volts)
 
     @property
     def label(self) -> str | None:
@@ -111,12 +129,25 @@ class Findings:
         """Return the table's column of a component; by default of the first."""
         return column_name(measure, component or self.components[0], self.components)
 
-    def effects(self, component: str) -> Array:
-        """Return (recordings, 2): each effect on the amplitude, and its error."""
-        results = self.measurement.results.values()
-        return np.array(
-            [r.trials.estimate(r.components[component].amplitude)[:2] for r in results]
-        )
+    def window_effect(self, component: str) -> WindowEffect:
+        """Return the effect on the window mean, as any reported test has it."""
+        measurement = self.measurement
+        factor, unit = display_unit(measurement.first(component).window_kind)
+        if isinstance(predictor := measurement.analysis.contrast, str):
+            unit += f" per unit of {predictor}"
+        if tests := self.tests.get(component):
+            level = tests[0].level
+            values = tests[0].window_effect, *tests[0].window_interval
+        else:
+            level = "people" if self.n_people >= FEWEST_PEOPLE else "trials"
+            estimate = Estimate.of(
+                measurement.results,
+                lambda own: own.components[component].window_mean,
+                level,
+            )
+            values = estimate.effect, *estimate.interval
+        effect, low, high = (factor * value for value in values)
+        return WindowEffect(effect, low, high, unit, level)
 
     def people(self, component: str | None = None) -> pd.DataFrame:
         """Return one row per recording, those that failed included."""
@@ -125,6 +156,14 @@ class Findings:
         rows = {
             name: _row(own, own.components[component]) for name, own in results.items()
         }
+        if measurement.analysis.contrast is not None:
+            factor, unit = display_unit(measurement.first(component).window_kind)
+            amplitude, window = people_effects(measurement, component)
+            for name, own, usual in zip(results, amplitude, window, strict=True):
+                rows[name] = {
+                    f"window amplitude ({unit})": factor * own[0],
+                    f"window mean ({unit})": factor * usual[0],
+                } | rows[name]
         typical = np.median([row["noise"] for row in rows.values()])
         for name, row in rows.items():
             row["flags"] = [*measurement.warnings.get(name, []), *row["flags"]]
@@ -139,6 +178,22 @@ class Findings:
         table["flags"] = table.pop("flags").map("; ".join)
         table.insert(0, "subject", [str(name) for name in rows])
         return table
+
+
+def _tests(
+    fit: Fit, count: int, blocks: Blocks, rng: Seed, every_level: bool
+) -> dict[str, list[PermutationTest]]:
+    measurement, random = fit.measurement, np.random.default_rng(rng)
+    if measurement.analysis.contrast is None or not count or measurement.n_seen:
+        return {}
+    check_test(measurement.analysis, None, count)
+    if not (levels := possible_levels(measurement, blocks)):
+        warn("No test was run, because no block holds both conditions of the contrast.")
+    tests: dict[str, list[PermutationTest]] = {}
+    for level in levels if every_level else levels[:1]:
+        for name, test in fit.tests(level, count, blocks, random).items():
+            tests.setdefault(name, []).append(test)
+    return tests
 
 
 def _row(result: PersonResult, component: Component) -> dict[str, Any]:

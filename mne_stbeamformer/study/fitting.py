@@ -1,6 +1,6 @@
 """Fit a study, and keep what its tests need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -29,6 +29,7 @@ class Fit:
     scorer: Scorer
     in_volts: bool = False
     said: list[str] = field(default_factory=list)
+    _checked: set[str] = field(default_factory=set)
 
     @classmethod
     def of(
@@ -40,12 +41,18 @@ class Fit:
     ) -> "Fit":
         """Measure people, and warn if a clear effect is not the named component."""
         fit = cls(*measure(cohort, participants, keep_details), in_volts)
-        scales = fit.measurement.scales
-        fit.warn_of_doubts([key for key, own in scales.items() if own.t > checks.CLEAR])
-        for key in scales:
-            fit.say(checks.poor_template(fit.measurement, key))
-            fit.say(checks.missing_scale(fit.measurement, key) if in_volts else None)
+        fit.warn_if_doubtful()
         return fit
+
+    def warn_if_doubtful(self, significant: Sequence[str] = ()) -> None:
+        """Give all doubts about the effects that are clear, or ``significant``."""
+        measurement, scales = self.measurement, self.measurement.scales
+        self.warn_of_doubts(
+            [k for k, own in scales.items() if own.t > checks.CLEAR or k in significant]
+        )
+        for key in scales:
+            self.say(checks.poor_template(measurement, key))
+            self.say(checks.missing_scale(measurement, key) if self.in_volts else None)
 
     def say(self, doubt: str | None) -> None:
         """Warn of a doubt, once."""
@@ -56,7 +63,8 @@ class Fit:
     def warn_of_doubts(self, components: list[str]) -> None:
         """Warn if the effect of these components lies at another time or place."""
         in_window: Callable[[], Measurement] = cache(self._in_window)
-        for key in components:
+        for key in [key for key in components if key not in self._checked]:
+            self._checked.add(key)
             for doubt in checks.doubts(self.measurement, key, in_window):
                 self.say(doubt)
 

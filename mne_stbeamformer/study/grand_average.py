@@ -46,7 +46,7 @@ class GrandAverage:
 
     @classmethod
     def of(cls, measurement: Measurement, key: str) -> "GrandAverage":
-        """Average people on the template's channels and rate, as far as they have them."""
+        """Average people at the template's rate, on those of its channels they have."""
         people = {}
         for name, own in measurement.results.items():
             assert own.trials.averages is not None

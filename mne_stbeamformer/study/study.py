@@ -257,7 +257,12 @@ class Study(Summary):
         return time_courses(person, component, self._label)
 
     def plot(self, *, show: bool = True) -> Any:
-        """Draw what was measured: the ERPs, their difference, the template and the effects.
+        """Draw what was measured, so that a reader can judge whether it is the component.
+
+        The panels show (a) the conditions' grand averages at the sites, (b) their
+        difference beside the template, which is scaled to fit it in the window, (c) the
+        maps of both and of the rest, (d) that rest on each channel, and (e) each person's
+        effect on ``window_amplitude`` and on ``window_mean``. It needs no epochs.
 
         Parameters
         ----------
@@ -282,7 +287,9 @@ class Study(Summary):
         *,
         verbose: Verbose = None,
     ) -> mne.Report:
-        """Describe the study: its tests, figures, people and methods.
+        """Describe the study: its effect, test, doubts, figures, people and methods.
+
+        The test is the one that :meth:`test` runs by default.
 
         Parameters
         ----------

@@ -38,7 +38,9 @@ def plot_adapted(
     cells = [_cell(place, n_rows) for place in range(len(shapes))]
     if has_layout(info, kind):
         sign = np.sign(waves[0, np.abs(waves[0]).argmax()])
-        maps = shapes[np.arange(len(shapes)), :, (sign * waves).argmax(axis=1)][:, picks]
+        maps = shapes[np.arange(len(shapes)), :, (sign * waves).argmax(axis=1)][
+            :, picks
+        ]
         maps /= np.abs(maps).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
         heads = [figure.add_axes((x + 0.57 * w, y, 0.4 * w, h)) for x, y, w, h in cells]
         draw_site_maps(

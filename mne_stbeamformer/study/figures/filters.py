@@ -24,7 +24,8 @@ def plot_filter(
     """Draw both over time and at the template's peak, a row for each sensor type."""
     types, times = channel_types(template.info), template.times
     rows = list(product(sensor_kinds(template.info), ("Template", "Weights")))
-    sample = peak_cell(template.data, types)[1]
+    at_sites = template.data * is_site(template.info, sites)[:, None]
+    sample = peak_cell(at_sites if at_sites.any() else template.data, types)[1]
     figure = plt.figure(figsize=(7.2, 0.3 + 1.9 * len(rows)))
     grid = figure.add_gridspec(len(rows), 2, width_ratios=(3, 1))
     for line, (kind, title) in enumerate(rows):

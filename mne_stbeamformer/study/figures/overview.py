@@ -1,4 +1,6 @@
-"""The figure of a study: is the effect the named component, and who has it?"""
+"""The figure of a study: whether its effect is the named component, and who has it."""
+
+from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
@@ -11,7 +13,6 @@ from matplotlib.lines import Line2D
 from ..._figures.style import COLORS, GREY, finish, literal
 from ..._mne.contrasts import level_names
 from ..._mne.units import display_unit
-from ...core.typing import Array
 from ..analysis import Analysis
 from ..grand_average import GrandAverage, group_mean, people_effects
 from ..measurement import Measurement
@@ -33,6 +34,7 @@ _TYPE = {
     "axes.titlelocation": "left",
     "legend.fontsize": 7,
     "legend.frameon": False,
+    "legend.columnspacing": 1.0,
 }
 _TEMPLATE_COLOR = COLORS[2]
 _CONDITION_COLORS = [color for color in COLORS if color != _TEMPLATE_COLOR]
@@ -44,7 +46,8 @@ def plot_study(measurement: Measurement, key: str, show: bool) -> Figure:
     grand, analysis = GrandAverage.of(measurement, key), measurement.analysis
     with plt.rc_context(_TYPE):
         figure = plt.figure(figsize=_SIZE)
-        grid = figure.add_gridspec(3, 2, height_ratios=(1.15, 1, 1))
+        heights = 1.15, 1, 1 if len(measurement.results) > 1 else 0.6
+        grid = figure.add_gridspec(3, 2, height_ratios=heights)
         _draw_maps(figure, grid[1, 0], grand)
         _draw_conditions(figure.add_subplot(grid[0, 0]), grand, analysis)
         _draw_effect(figure.add_subplot(grid[0, 1]), grand, analysis)
@@ -57,6 +60,15 @@ def plot_study(measurement: Measurement, key: str, show: bool) -> Figure:
 def _over_time(ax: Axes, grand: GrandAverage, title: str, unit: str) -> None:
     shade_window(ax, *grand.times[grand.window][[0, -1]])
     ax.set(title=title, xlabel="Time (s)", ylabel=unit)
+
+
+def _legend_above(ax: Axes, lines: list[Any], labels: list[str]) -> None:
+    """Make room above the curves, which a legend would otherwise hide."""
+    n_columns = 2 if sum(sorted(map(len, labels))[-2:]) < 36 else 1
+    low, high = ax.get_ylim()
+    room = 0.12 * -(-len(labels) // n_columns)
+    ax.set_ylim(low, max(high, 0) + room * (high - low))
+    ax.legend(lines, labels, loc="upper left", ncols=n_columns, borderaxespad=0)
 
 
 def _short(text: object, width: int) -> str:
@@ -85,7 +97,7 @@ def _draw_conditions(ax: Axes, grand: GrandAverage, analysis: Analysis) -> None:
             lw=1.5 if name in levels and is_named else 0.7,
             zorder=3 - number / len(names),
         )
-    ax.legend(lines[: len(labels)], labels, ncols=1 + (len(labels) > 3))
+    _legend_above(ax, lines[: len(labels)], labels)
     _over_time(ax, grand, f"a  Conditions at {site_names(grand.sites)}", unit)
 
 
@@ -98,12 +110,12 @@ def _draw_effect(ax: Axes, grand: GrandAverage, analysis: Analysis) -> None:
     if grand.reach is not None:
         low, high = factor * (effect - grand.reach), factor * (effect + grand.reach)
         band = ax.fill_between(grand.times, low, high, color=GREY, alpha=0.2, lw=0)
-        lines, labels = [*lines, band], [name, "95% interval over people"]
+        lines, labels = [*lines, band], [name, "95% interval"]
     if (rows := is_site(grand.info, grand.sites)).any():
         template = factor * grand.template[rows].mean(axis=0)
         lines += ax.plot(grand.times, template, c=_TEMPLATE_COLOR, lw=2, ls=(0, (3, 1)))
         labels.append("Template" + f" × {grand.gain:.2g}" * (grand.gain != 1))
-    ax.legend(lines, labels)
+    _legend_above(ax, lines, labels)
     what = "Mean" if analysis.contrast is None else "Effect"
     title = f"b  {what} at {site_names(grand.sites)}"
     _over_time(ax, grand, title, _effect_unit(analysis, grand.kind))
@@ -143,15 +155,20 @@ def _draw_channels(ax: Axes, grand: GrandAverage) -> None:
     waves, title = grand.template, "d  Template"
     if grand.difference is not None:
         waves = grand.difference - np.nan_to_num(grand.template)
-        title = f"d  Effect minus template ({grand.unexplained_share:.0%} of power left)"
+        title = (
+            f"d  Effect minus template ({grand.unexplained_share:.0%} of power left)"
+        )
     is_marked = is_site(grand.info, grand.sites)
-    draw_butterfly(ax, grand.times, factor * waves, is_marked)
+    # Lines break where the template ends, since the step there is not in the data.
+    edges = np.flatnonzero(np.diff(np.isnan(grand.template[0]))) + 1
+    times, waves = (np.insert(x, edges, np.nan, axis=-1) for x in (grand.times, waves))
+    draw_butterfly(ax, times, factor * waves, is_marked)
     _over_time(ax, grand, title, unit)
     if len(grand.times) > 1:
         ax.set_xlim(grand.times[[0, -1]])
     if 0 < is_marked.sum() < len(is_marked):
         lines = [Line2D([], [], color=own, lw=1) for own in (SITE_COLOR, OTHER_COLOR)]
-        ax.legend(lines, [site_names(grand.sites), "Other channels"], loc="upper left")
+        _legend_above(ax, lines, [site_names(grand.sites), "Other channels"])
 
 
 def _draw_people(ax: Axes, measurement: Measurement, key: str) -> None:
@@ -167,9 +184,13 @@ def _draw_people(ax: Axes, measurement: Measurement, key: str) -> None:
         (window, "Window mean", GREY, "s", 0.15),
     ):
         if np.isfinite(effects).any():
-            style = {"fmt": marker, "color": color, "ms": size, "elinewidth": size / 4}
-            bars: Array = 2 * effects[:, 1]
-            ax.errorbar(places + offset, effects[:, 0], bars, label=label, **style)
+            style: dict[str, Any] = {
+                "fmt": marker,
+                "color": color,
+                "ms": size,
+                "elinewidth": size / 4,
+            }
+            ax.errorbar(places + offset, *(effects * (1, 2)).T, label=label, **style)
     mean, reach = group_mean(dict(zip(names, window[:, 0], strict=True)))
     if reach is not None:
         label = f"Group: {mean:.3g} ± {reach:.2g} (95%)".replace("-", "−")
@@ -180,7 +201,9 @@ def _draw_people(ax: Axes, measurement: Measurement, key: str) -> None:
     shown = names[::step] if measurement.is_group else [measurement.name or ""]
     labels = [_short(name, 22) for name in shown]
     is_crowded = max(map(len, labels)) * len(labels) > 80
-    tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    tilt = (
+        {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    )
     ax.set_xticks(places[::step], labels, **tilt)
     what = "Means" if analysis.contrast is None else "Effects"
     ax.set(

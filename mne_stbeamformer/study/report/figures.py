@@ -44,7 +44,9 @@ def figures(study: Findings, component: str) -> Iterator[Captioned]:
 
 def _overview_caption(study: Findings) -> str:
     analysis = study.measurement.analysis
-    start = "Averages without outliers; the window is shaded, and the sites are marked. "
+    start = (
+        "Averages without outliers. Yellow marks the window, and the sites on maps. "
+    )
     if analysis.contrast is None:
         return start + (
             "(a) Each condition, and (b) all trials beside the template. (c, d) The "
@@ -55,11 +57,11 @@ def _overview_caption(study: Findings) -> str:
         "for it: judge whether its time and map are those of the component."
     )
     return (
-        f"{start}(a) Each condition. (b) The effect, and the common template at the size "
-        "that fits it best in the window. (c) Their maps, and what the template leaves "
-        "unexplained. (d) That rest on each channel; the percentage is for the window, "
-        "and includes noise. (e) Each person's effect on the amplitude, on the scale of "
-        "the window mean, beside that on the window mean itself."
+        f"{start}(a) Each condition. (b) The effect, and the common template at the "
+        "size that fits it best in the window. (c) Their maps, and what the template "
+        "leaves unexplained. (d) That rest on each channel; the percentage is for the "
+        "window, and includes noise. (e) Each person's effect on the amplitude, on the "
+        "scale of the window mean, beside that on the window mean itself."
     ) + caution * analysis.learns_template
 
 
@@ -103,8 +105,9 @@ def _of_one_person(study: Findings, component: str) -> Iterator[Captioned]:
     yield (
         "Filter",
         plot_filter(*shapes, sites, window),
-        "The study's filter, fitted on all of one person's trials; the sites are black. "
-        f"Weights also cancel noise, so they do not locate the component.{whose}",
+        "The study's filter, fitted on all of one person's trials. Black lines are the "
+        "sites. Weights also cancel noise, so they do not locate the component."
+        f"{whose}",
     )
     good = [own for own in epochs.ch_names if own not in epochs.info["bads"]]
     if sites := [*channels.match_names(sites, good).values()]:
@@ -117,7 +120,7 @@ def _of_one_person(study: Findings, component: str) -> Iterator[Captioned]:
 
 
 def _filter_of(study: Findings, name: Any) -> tuple[mne.BaseEpochs, STBeamformer]:
-    """Return a member's epochs and filter. Unlike new people, they may lack channels."""
+    """Return a member's epochs and filter. Members may lack some of the channels."""
     measurement, cohort = study.measurement, study.cohort
     tables = cohort.analysis.behavior, cohort.analysis.behavior_on
     epochs = load_person(cohort.people[name])

@@ -1,15 +1,20 @@
-"""The methods paragraph of a report, as plain text."""
+"""The methods of a report, as plain text that says what was run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from importlib.metadata import version
 
 import numpy as np
 
 from ... import __version__
+from ..._mne import channels
 from ..._mne.times import time_window
+from ..._mne.units import display_unit
+from ...components.math.noise.background import FLOOR
 from ...components.math.noise.outliers import OUTLYING
 from ...core.folds import is_splitter
+from ..analysis import Analysis
 from ..findings import Findings
+from ..grand_average import place
 
 REFERENCES = (
     "van Vliet M, Chumerin N, De Deyne S, Wiersema JR, Fias W, Storms G, Van Hulle MM "
@@ -30,8 +35,9 @@ MODEL_REFERENCES = (
     "linear mixed effects models. Journal of Statistical Software 82(13), 1-26.",
 )
 _COVARIANCES = {
-    "auto": "the sample covariance, regularised toward a model of the person's ongoing "
-    "EEG or MEG (cov='auto')",
+    "auto": "their sample covariance, in which the loudest trials counted for less, "
+    "shrunk toward a model of the ongoing activity: one covariance over channels times "
+    f"one over time, plus {FLOOR:.0%} of white noise",
     "oas": "oracle approximating shrinkage (cov='oas')",
     "structured": "oracle approximating shrinkage after whitening in space and time "
     "(cov='structured')",
@@ -40,95 +46,273 @@ _COVARIANCES = {
 
 def methods_paragraph(study: Findings) -> str:
     """Say what was done, with all settings and versions."""
-    analysis, n_people = study.measurement.analysis, study.n_people
+    parts = _filter, _template, _extent, _noise, _nulls, _trials, _units, _tests
+    others = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "scikit-learn"))
+    software = (
+        f"Software: mne-stbeamformer {__version__}, MNE-Python {version('mne')} "
+        f"(Gramfort et al., 2013), {others}."
+    )
+    return " ".join([*(text for part in parts for text in part(study)), software])
+
+
+def covariate_names(analysis: Analysis) -> str:
+    """Return the covariates in words."""
+    names = analysis.covariates or ()
+    return names if isinstance(names, str) else ", ".join(names)
+
+
+def _filter(study: Findings) -> Iterator[str]:
+    measurement, analysis = study.measurement, study.measurement.analysis
+    yield (
+        f"Single-trial {study.label + ' ' if study.label else ''}amplitudes of "
+        f"{len(study.table)} epochs from {study.n_people} "
+        f"{'person' if study.n_people == 1 else 'people'} were measured with a "
+        f"{'chained ' if analysis.method == 'chained' else ''}spatio-temporal LCMV "
+        "beamformer (van Vliet et al., 2016): the filter that passes a template of the "
+        "component, and as little noise as it can."
+    )
+    template = measurement.templates[study.components[0]]
+    times = f"from {template.times[0]:.3f} to {template.times[-1]:.3f} s"
+    if analysis.span == "window":
+        yield (
+            f"Filters used only the samples {times} (span='window'), so other times "
+            "mattered only for any baseline correction and for finding outliers."
+        )
+    else:
+        yield (
+            f"Filters used the whole epoch, {times} (span='epoch'), so effects at "
+            "other times than the component's could enter the amplitudes."
+        )
+    if measurement.learned is not None:
+        count = measurement.learned.population.n_cosines
+        fastest = (count - 1) * template.sfreq / (2 * len(template.times))
+        yield (
+            f"Each channel was reduced to its {count} slowest cosines over that time "
+            f"(up to {fastest:.0f} Hz)."
+        )
+    if analysis.picks is not None or analysis.rank is not None:
+        yield f"Channels: picks={analysis.picks!r}, rank={analysis.rank!r}."
+
+
+def _template(study: Findings) -> Iterator[str]:
+    analysis, is_group = study.measurement.analysis, study.n_people > 1
+    wave = f"difference wave ({analysis.name})"
+    if isinstance(analysis.contrast, str):
+        wave = f"regression wave ({analysis.name})"
+    if not analysis.learns_template:
+        yield "The template was given in advance."
+    elif not analysis.adapts:
+        source = "people" if is_group else "folds"
+        yield f"The template was the {wave} of the other {source}{_refined(analysis)}."
+    elif is_group:
+        yield (
+            f"Each person started from the template of the other people: the posterior "
+            f"mean of what their {wave.replace('wave', 'waves', 1)} had in common."
+        )
+    else:
+        yield (
+            f"The template was the posterior mean of the {wave} in the other folds, "
+            "drawn toward one scalp map times one time course."
+        )
+    if analysis.adapts and (is_group or not analysis.learns_template):
+        yield (
+            "It was adapted to the person by the trials of the other folds, in a model "
+            "where their effect is that template at a size of their own plus a "
+            "Gaussian departure, and was then brought back to the size and sign that "
+            "it had."
+        )
+    if analysis.adapts:
+        yield _prior(analysis)
+    elif analysis.max_shift is not None:
+        yield (
+            f"It was shifted by up to {analysis.max_shift:g} s to fit the contrast in "
+            "the other folds."
+        )
+
+
+def _window(analysis: Analysis) -> str:
+    start = "the start" if analysis.tmin is None else f"{analysis.tmin:g} s"
+    stop = "the end" if analysis.tmax is None else f"{analysis.tmax:g} s"
+    return f"between {start} and {stop} of the epoch"
+
+
+def _refined(analysis: Analysis) -> str:
+    if not analysis.refine:
+        return ""
+    sites = ", ".join(analysis.sites)
+    where = f"the sum of {sites}" if sites else "global field power"
+    return ", without what strong noise components add by chance" * analysis.denoise + (
+        f", refined into one scalp map and one time course at the peak of {where} "
+        f"{_window(analysis)}"
+    )
+
+
+def _prior(analysis: Analysis) -> str:
+    text = "The Gaussian prior favoured smooth time courses"
+    has_window = analysis.tmin is not None or analysis.tmax is not None
+    if analysis.span == "epoch" and has_window and analysis.refine:
+        text += f" around the window {_window(analysis)}"
+    text += " and scalp maps like those of the ongoing activity"
+    if (
+        analysis.refine
+        and analysis.sites
+        and None not in (analysis.tmin, analysis.tmax)
+    ):
+        text += f", and expected an effect at {', '.join(analysis.sites)}"
+    return text + "; it ruled out no map."
+
+
+def _extent(study: Findings) -> Iterator[str]:
+    """Say where a learned template lay, since it may reach beyond its window."""
+    if not study.measurement.analysis.learns_template:
+        return
+    landmarks = []
+    for result in study.measurement.results.values():
+        own = result.components[study.components[0]]
+        assert own.shape is not None
+        course = np.abs(own.shape.data[0, own.shape.names.index(own.channel)])
+        # A person who lacks the channel has no template there.
+        if course.any():
+            inside = np.flatnonzero(course >= 0.1 * course.max())
+            landmarks.append(own.shape.times[[course.argmax(), inside[0], inside[-1]]])
+    peak, start, stop = np.median(landmarks, axis=0)
+    yield (
+        f"At its main channel, the template peaked at {peak:.3f} s, and reached a "
+        f"tenth of that between {start:.3f} and {stop:.3f} s"
+        f"{' (medians over people)' if study.n_people > 1 else ''}."
+    )
+
+
+def _noise(study: Findings) -> Iterator[str]:
+    analysis = study.measurement.analysis
     name = analysis.cov if isinstance(analysis.cov, str) else repr(analysis.cov)
     if analysis.method == "chained" and name in _COVARIANCES:
         name = "oas"
     is_by_class = analysis.center == "condition" or analysis.adapts
     centre = "each condition's mean" if is_by_class else "their mean"
-    sentences = [
-        f"Single-trial {study.label + ' ' if study.label else ''}amplitudes of "
-        f"{len(study.table)} epochs from {n_people} "
-        f"{'person' if n_people == 1 else 'people'} were measured with a "
-        f"{'chained ' if analysis.method == 'chained' else ''}spatio-temporal LCMV "
-        "beamformer (van Vliet et al., 2016).",
-        _template_sentence(study),
-        *_extent_sentences(study),
-        *_place_sentences(study),
-        f"The covariance of each person's trials, centred on {centre}, was modelled by "
-        f"{_COVARIANCES.get(name, name)}.",
-        f"Each trial was scored by a filter fitted on the other folds "
-        f"({_folds(study)}). Amplitudes are relative to the person's mean trial, and "
-        "absolute amplitudes to zero.",
-        f"Trials whose peak exceeded {OUTLYING:g} times the person's median were left "
-        f"out of all fits and tests (n = {study.n_outliers}).",
-    ]
-    if nulls := analysis.templates.names[analysis.templates.n_measured :]:
-        sentences.append(f"The filters cancelled {len(nulls)} further template(s).")
-    if analysis.tolerance != "auto":
-        sentences.append(
-            f"Errors of timing were forgiven up to {analysis.tolerance:g} s."
+    yield (
+        f"The noise of each person's trials, centred on {centre}, was modelled by "
+        f"{_COVARIANCES.get(name, name)}."
+    )
+    if analysis.adapts and name == "auto" and len(study.measurement.results) > 1:
+        yield (
+            "That model used no labels, and borrowed from the mean of the other "
+            "recordings' models, the more so the fewer trials a person had."
         )
-    if analysis.picks is not None or analysis.rank is not None:
-        sentences.append(f"Channels: picks={analysis.picks!r}, rank={analysis.rank!r}.")
+
+
+def _nulls(study: Findings) -> Iterator[str]:
+    analysis, templates = (
+        study.measurement.analysis,
+        study.measurement.analysis.templates,
+    )
+    if templates.n_measured > 1:
+        yield "Each component's filter cancelled the other components' templates."
+    if nulls := templates.names[templates.n_measured :]:
+        yield f"The filters cancelled {len(nulls)} further template(s)."
+    if templates.cancels_eyes:
+        yield (
+            "The filters were blind to the scalp maps of eye movements (nulls='eyes'), "
+            "which were regressed from any EOG channels, and modelled from the "
+            "electrodes' positions where known. The window mean was not corrected."
+        )
+    is_default = (analysis.method, analysis.cov) == ("full", "auto")
+    if analysis.tolerance == "auto" and is_default and not analysis.shapes_by_labels:
+        yield "Small errors in the template's timing were forgiven (tolerance='auto')."
+    elif analysis.tolerance not in ("auto", 0) and (
+        nulls or not analysis.shapes_by_labels
+    ):
+        yield f"Errors of timing were forgiven up to {analysis.tolerance:g} s."
+
+
+def _trials(study: Findings) -> Iterator[str]:
+    analysis, results = study.measurement.analysis, study.measurement.results.values()
+    yield (
+        "Each trial was scored by a filter fitted on the other folds "
+        f"({_folds(study)}), which had not seen its label. Trials whose peak exceeded "
+        f"{OUTLYING:g} times the person's median were left out of all fits and tests "
+        f"(n = {study.n_outliers})."
+    )
+    if analysis.contrast is None:
+        return
+    if count := sum(np.sum(~own.trials.labels.true.is_inside) for own in results):
+        yield (
+            f"The {count} epochs outside the contrast were scored too, and served to "
+            "estimate the noise, but entered no difference wave and no test."
+        )
+    if analysis.covariates is not None:
+        learned = ", the template that was fitted to it" * analysis.shapes_by_labels
+        yield (
+            f"The contrast{learned} and its test were adjusted for "
+            f"{covariate_names(analysis)} by linear regression within each person; the "
+            "trials' amplitudes were not."
+        )
+
+
+def _units(study: Findings) -> Iterator[str]:
+    yield (
+        "Amplitudes are in templates: a trial of amplitude 1 holds the template once "
+        "more than the person's mean trial, and one of absolute amplitude 1 holds it "
+        "once more than a flat trial."
+    )
+    yield from _place(study)
+    key = study.components[0]
+    scale = study.measurement.scales[key]
+    if not study.in_volts or np.isnan(scale.factor):
+        return
+    factor, unit = display_unit(study.measurement.first(key).window_kind)
+    size = f" ({factor * scale.factor:.3g} {unit} per template)"
+    size *= len(study.components) == 1
+    if scale.is_measured:
+        yield (
+            f"For window_amplitude, amplitudes were put in {unit} by one factor for "
+            f"everyone{size}: the contrast's mean effect on the window mean, over its "
+            "mean effect on the amplitude. So that effect, and its interval, are the "
+            "window mean's own."
+        )
+    else:
+        yield (
+            f"For window_amplitude, amplitudes were put in {unit} by the template's "
+            f"own window mean{size}; no contrast measured that scale."
+        )
+
+
+def _place(study: Findings) -> Iterator[str]:
+    analysis = study.measurement.analysis
+    if analysis.roi is None or analysis.tmin is None or analysis.tmax is None:
+        yield "Templates chose what was left open of the window mean's sites and times."
+        return
+    spans, n_lacking = set(), 0
+    sites = place(study.measurement, study.components[0])[0]
+    for result in study.measurement.results.values():
+        assert result.trials.averages is not None
+        own = result.trials.averages.waves
+        times = own.times[
+            time_window(own.times, own.sfreq, analysis.tmin, analysis.tmax)
+        ]
+        spans.add(f"from {times[0]:.3f} to {times[-1]:.3f} s")
+        n_lacking += len(channels.match_names(sites, own.names)) < len(sites)
+    yield (
+        f"The window mean was taken at {', '.join(sites)} "
+        f"{' or '.join(sorted(spans))}, which are the samples nearest to the window."
+    )
+    if n_lacking:
+        yield f"In {n_lacking} recording(s), only some of those sites were good."
+
+
+def _tests(study: Findings) -> Iterator[str]:
     for test in next(iter(study.tests.values()), []):
         tail = (
             "one-sided, in the direction of the template"
             if test.alternative == "greater"
             else "two-sided"
         )
-        sentences.append(
-            f"The contrast {analysis.name} was tested ({tail}) against "
-            f"{len(test.null_distribution)} {_permutations(study, test.level)}, "
-            "refitting every step that used the labels."
+        yield (
+            f"The contrast {study.measurement.analysis.name} was tested ({tail}) "
+            f"against {len(test.null_distribution)} "
+            f"{_permutations(study, test.level)}, refitting every step that used the "
+            "labels."
         )
-    others = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "scikit-learn"))
-    sentences.append(
-        f"Software: mne-stbeamformer {__version__}, MNE-Python {version('mne')} "
-        f"(Gramfort et al., 2013), {others}."
-    )
-    return " ".join(sentences)
-
-
-def _extent_sentences(study: Findings) -> list[str]:
-    """Say where a learned template lay, since it may reach beyond its window."""
-    if not study.measurement.analysis.learns_template:
-        return []
-    landmarks = []
-    for result in study.measurement.results.values():
-        own = result.components[study.components[0]]
-        assert own.template is not None
-        course = np.abs(own.template.get_data([own.channel])[0])
-        inside = np.flatnonzero(course >= 0.1 * course.max())
-        landmarks.append(own.template.times[[course.argmax(), inside[0], inside[-1]]])
-    peak, start, stop = np.median(landmarks, axis=0)
-    return [
-        f"At its main channel, it peaked at {peak:.3f} s, and reached a tenth of that "
-        f"between {start:.3f} and {stop:.3f} s"
-        f"{' (medians over people)' if study.n_people > 1 else ''}."
-    ]
-
-
-def _place_sentences(study: Findings) -> list[str]:
-    analysis = study.measurement.analysis
-    if analysis.roi is None or analysis.tmin is None or analysis.tmax is None:
-        return []
-    spans = set()
-    for result in study.measurement.results.values():
-        like = result.components[study.components[0]].template
-        assert like is not None
-        times = like.times[
-            time_window(like.times, like.info["sfreq"], analysis.tmin, analysis.tmax)
-        ]
-        spans.add(f"from {times[0]:.3f} to {times[-1]:.3f} s")
-    return [
-        f"The window mean was taken at {_sites(analysis.roi)} "
-        f"{' or '.join(sorted(spans))}, which are the samples nearest to the window."
-    ]
-
-
-def _sites(roi: str | Sequence[str]) -> str:
-    return roi if isinstance(roi, str) else ", ".join(roi)
 
 
 def _folds(study: Findings) -> str:
@@ -137,7 +321,11 @@ def _folds(study: Findings) -> str:
     if is_splitter(analysis.cv):
         return f"{count} folds from {analysis.cv!r}"
     if analysis.groups is None:
-        return f"{count} folds of consecutive trials, balanced over conditions"
+        is_balanced = study.first.trials.labels.is_stratified
+        return (
+            f"{count} folds of consecutive trials"
+            + ", balanced over conditions" * is_balanced
+        )
     return f"{count} folds of whole {_column(analysis.groups, 'groups')}"
 
 
@@ -153,39 +341,3 @@ def _permutations(study: Findings, level: str) -> str:
     is_free = blocks is None or blocks is False
     within = "" if is_free else f", and within {_column(blocks, 'blocks')}"
     return f"permutations of the labels within each person{within}"
-
-
-def _template_sentence(study: Findings) -> str:
-    analysis = study.measurement.analysis
-    adapted = (
-        " It was adapted to each person in map, timing and width, by Bayesian "
-        "estimation from the trials of the other folds."
-    )
-    if not analysis.learns_template:
-        text = "The template was given in advance."
-        if analysis.adapts or analysis.max_shift is None:
-            return text + adapted * analysis.adapts
-        return (
-            f"{text} It was shifted by up to {analysis.max_shift:g} s to fit the "
-            "contrast in the other folds."
-        )
-    is_group = study.n_people > 1
-    source = "people" if is_group else "folds"
-    start = "the start" if analysis.tmin is None else f"{analysis.tmin:g} s"
-    stop = "the end" if analysis.tmax is None else f"{analysis.tmax:g} s"
-    window = f"between {start} and {stop} of the epoch"
-    text = f"The template was the difference wave {analysis.name} of the other {source}"
-    if analysis.adapts:
-        sites = "" if analysis.roi is None else f", guided by {_sites(analysis.roi)}"
-        where = f", around the window {window}{sites}" * analysis.refine
-        return f"{text}, smoothed over channels and times{where}." + adapted * is_group
-    if not analysis.refine:
-        return text + "."
-    if analysis.denoise:
-        text += ", without what strong noise components add by chance"
-    roi = analysis.roi
-    where = "global field power" if roi is None else f"the sum of {_sites(roi)}"
-    return (
-        f"{text}, refined into one scalp map and one time course at the peak of "
-        f"{where} {window}."
-    )

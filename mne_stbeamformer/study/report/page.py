@@ -1,7 +1,8 @@
 """The report of one person or a study."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import islice
 
 import matplotlib.pyplot as plt
 import mne
@@ -21,11 +22,18 @@ from ..analysis import Adapt, Analysis, Span, Template
 from ..cohort import Cohort
 from ..findings import Findings
 from ..fitting import Fit
-from ..models import StudyModel
+from ..grand_average import place
 from ..quality.precision import measurement_quality
 from ..significance import PermutationTest
-from .figures import figures
-from .methods_text import MODEL_REFERENCES, MODELS, REFERENCES, methods_paragraph
+from ..tables.readable import ReadableModel
+from .figures import Captioned, figures
+from .methods_text import (
+    MODEL_REFERENCES,
+    MODELS,
+    REFERENCES,
+    covariate_names,
+    methods_paragraph,
+)
 
 __all__ = ["make_report"]
 
@@ -44,19 +52,33 @@ _HEADINGS = {
     "reliability": "split-half reliability",
     "trials_for_power": "trials per condition for 80% power",
 }
+_ABOUT_FLAGS = (
+    "Flags explain weak results; leaving people out because of their effect would bias "
+    "the test."
+)
 _ABOUT_PEOPLE = (
-    "Noise is the standard error of one trial, and SME that of the person's effect, "
-    "where 1 is the template. An adapted template has a shift from the common one, and "
-    "a correlation with it (likeness). Flags explain weak results; leaving people out "
-    "because of their effect would bias the test."
+    "Window amplitude and window mean give a person's effect on each of those "
+    "measures. The effect, its standard error (SME) and the standard error of one "
+    "trial (noise) are in templates. An adapted template has a shift from the common "
+    "one, and a correlation with it (likeness)."
 )
 _ABOUT_TERMS = (
     "A factor's levels are compared with its first in alphabetical order. Beside an "
     "interaction, a factor's own term holds for the first level of the other factor."
 )
+_ABOUT_TESTS = (
+    "An effect of 1 template is one of the template's own size. The test is of the "
+    "filter's amplitudes, which weigh all channels, so it can find an effect where the "
+    "window mean's interval includes zero."
+)
+# Headings wrap, and a narrow window has no room for the table of contents.
+_NARROW_WINDOWS = """
+.dataframe th { white-space: normal; font-size: 0.85em; }
+@media (max-width: 768px) {
+  #toc { display: none; }
+  #content { width: 100%; margin-left: 0; }
+}"""
 _MOST_ROWS = 40
-_DECIMALS = {"shift": 0, "noise": 2, "effect": 2, "sme": 2, "resemblance": 2}
-_DECIMALS |= {"auc": 2, "window auc": 2}
 
 
 @mne.verbose
@@ -164,12 +186,12 @@ def make_report(
         rank=rank,
     )
     fit = Fit.of(Cohort(epochs, analysis, task, n_jobs), participants)
-    return render([Findings.of(fit, n_permutations, blocks, rng)])
+    return render([Findings.of(fit, n_permutations, blocks, rng, every_level=True)])
 
 
 def render(
     studies: Sequence[Findings],
-    models: Sequence[StudyModel] = (),
+    models: Sequence[ReadableModel] = (),
     notes: Sequence[str] = (),
     methods: Sequence[str] = (),
 ) -> mne.Report:
@@ -180,6 +202,7 @@ def render(
     report = mne.Report(
         title="Single-trial amplitudes", image_format="png", verbose="error"
     )
+    report.add_custom_css(_NARROW_WINDOWS)
     suffixes = [f" ({own.label})" * (len(studies) > 1) for own in studies]
     for study, suffix in zip(studies, suffixes, strict=True):
         report.add_html(_result(study), escape("Result" + suffix))
@@ -199,28 +222,34 @@ def render(
 def _add_details(report: mne.Report, study: Findings, suffix: str) -> None:
     for number, component in enumerate(study.components, 1):
         own = f" ({number})" if len(study.components) > 1 else suffix
+        drawn = iter(figures(study, component))
+        _add_figures(report, islice(drawn, 1), own)
         if study.cohort.is_group:
             report.add_html(_people(study.people(component)), "People" + own)
-        with plt.ioff():
-            for title, figure, caption in figures(study, component):
-                report.add_figure(figure, title + own, caption=caption)
-                plt.close(figure)
+        _add_figures(report, drawn, own)
     if quality := _quality(study):
         report.add_html(quality, "Precision and reliability" + suffix)
 
 
+def _add_figures(report: mne.Report, drawn: Iterable[Captioned], suffix: str) -> None:
+    with plt.ioff():
+        for title, figure, caption in drawn:
+            report.add_figure(figure, title + suffix, caption=caption)
+            plt.close(figure)
+
+
 def _people(people: pd.DataFrame) -> str:
-    n_flagged = (people["flags"] != "").sum()
-    count = f"{n_flagged} of {len(people)} recordings have a flag. "
-    if len(people) > _MOST_ROWS:
-        people = people.sort_values("flags", key=lambda f: f == "", kind="stable")
-        count += "They come first. "
-    for name, digits in _DECIMALS.items():
-        if name in people:
-            text = people[name].map(f"{{:z.{digits}f}}".format, na_action="ignore")
-            people = people.assign(**{name: text})
-    table = _scrolled(_table(people), len(people))
-    return _paragraph(count + _ABOUT_PEOPLE) + table
+    """List the flags, which would not fit in a column, and then everyone's figures."""
+    flags = [f"{own.subject}: {own.flags}" for own in people.itertuples() if own.flags]
+    count = f"{len(flags)} of {len(people)} recordings have a flag. {_ABOUT_FLAGS}"
+    table = people.drop(columns="flags").dropna(subset="epochs")
+    for name in table.columns.drop(
+        ["subject", "epochs", "outliers", "channels", "rank"]
+    ):
+        digits = 0 if name == "shift" else 2
+        table[name] = table[name].map(f"{{:z.{digits}f}}".format, na_action="ignore")
+    parts = _paragraph(count), _scrolled(_list(flags), 2 * len(flags)), _table(table)
+    return "".join(parts) + _paragraph(_ABOUT_PEOPLE)
 
 
 def _scrolled(content: str, n_rows: int) -> str:
@@ -228,74 +257,106 @@ def _scrolled(content: str, n_rows: int) -> str:
     return f'<div style="{height}overflow: auto">{content}</div>'
 
 
-def _model(own: StudyModel) -> str:
-    model = own.model
+def _model(readable: ReadableModel) -> str:
+    own, model = readable.fitted, readable.fitted.model
     whose = f"Model of the {own.component}: " if own.component else ""
     parts = [f"<p>{escape(whose)}<code>{escape(model.formula)}</code></p>"]
     if own.caveat:
-        parts.append(f'<p class="alert alert-warning">{escape(own.caveat)}</p>')
+        parts.append(_alert(own.caveat))
     parts += [
-        _table(own.coefficients()),
-        _paragraph(f"{own.rows_used} AIC {model.aic:.1f}. {_ABOUT_TERMS}"),
+        _table(readable.coefficients()),
+        _paragraph(
+            f"{readable.units} {own.rows_used} AIC {model.aic:.1f}. {_ABOUT_TERMS}"
+        ),
         _list(own.notes),
         _paragraph("Random effects:"),
-        _table(model.random_effects),
+        _table(readable.random_effects()),
     ]
     return "".join(parts)
 
 
 def _list(lines: Sequence[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul class="text-break">{items}</ul>'
 
 
 def _result(study: Findings) -> str:
+    """Give the effect in volts, the doubts about it, its tests, and the counts."""
     measurement = study.measurement
-    cohort, lines = study.cohort, []
+    doubts, leads, lines = list(study.notes), [], []
+    if measurement.analysis.contrast is not None:
+        leads = [_lead(study, name) for name in study.components]
     for name, tests in study.tests.items():
-        lines += [finding(study, name, test) for test in tests]
-    whose = f" of {study.n_people} people" if cohort.is_group else ""
-    lines.append(f"{len(study.table)} trials{whose} were measured.")
-    if study.n_outliers:
-        lines[-1] += (
-            f" Those with huge artefacts ({study.n_outliers}) are flagged as outliers "
-            "in the table, and left out of all tests and figures here."
-        )
-    if failures := measurement.failures:
-        lines.append(
-            f"Left out: {', '.join(map(str, failures))}. See the table of people."
-        )
-    lines += [f"Warning: {note}" for note in study.notes]
+        lines += [_finding(study, name, test) for test in tests]
+    if study.tests:
+        lines.append(_ABOUT_TESTS)
     if measurement.n_seen:
-        lines.append(
-            "Warning: the template has seen the labels of these trials. Their "
-            "conditions will differ even without an effect, so no test is given."
+        doubts.append(
+            "The template has seen the labels of these trials. Their conditions will "
+            "differ even without an effect, so no test is given."
         )
     elif measurement.analysis.shapes_by_labels:
         lines.append(
             "The template was fitted to this contrast, so a t-test of the same "
             "contrast would reject too often. Report the permutation test."
         )
-    return "".join(map(_paragraph, lines))
+    lines.append(_counts(study))
+    return "".join([*leads, *map(_alert, doubts), *map(_paragraph, lines)])
 
 
-def finding(study: Findings, component: str, test: PermutationTest) -> str:
-    """Return the result of a test, as a sentence."""
-    factor, unit = display_unit(study.first.components[component].kind)
-    peak, low, high = (factor * x for x in (test.peak_effect, *test.peak_interval))
-    size = f"{peak:.3g} {unit} at its peak (95% interval {low:.3g} to {high:.3g})"
-    if study.measurement.analysis.learns_template:
-        size = f"roughly {peak:.2g} {unit} at its peak, which weak data understate"
+def _lead(study: Findings, component: str) -> str:
+    analysis = study.measurement.analysis
+    sites, (start, stop) = place(study.measurement, component)
+    name = study.label or (component if len(study.components) > 1 else None)
+    effect = f"{name + ', ' if name else ''}{analysis.name}: "
+    effect += str(study.window_effect(component))
+    where = (
+        f"That is the effect on the mean at {', '.join(sites)} from {start:g} to "
+        f"{stop:g} s"
+    )
+    if analysis.roi is None or analysis.tmin is analysis.tmax is None:
+        where = (
+            f"That is the effect on the window mean, at about {', '.join(sites)} from "
+            f"{start:.3g} to {stop:.3g} s; each person's template chose what was left "
+            "open"
+        )
+    if analysis.covariates is not None:
+        where += f", adjusted for {covariate_names(analysis)}"
+    return (
+        f'<p class="text-break"><strong class="fs-5">{escape(effect)}</strong><br>'
+        f"{escape(where)}.</p>"
+    )
+
+
+def _finding(study: Findings, component: str, test: PermutationTest) -> str:
     scope = "This holds for the population that these people come from."
     if test.level == "trials":
         whom = "these people" if test.n_subjects > 1 else "this person"
         scope = f"This holds for {whom}, and does not generalise to others."
+    peak = ""
+    if not study.measurement.analysis.learns_template:
+        factor, unit = display_unit(study.first.components[component].kind)
+        size, low, high = (factor * x for x in (test.peak_effect, *test.peak_interval))
+        peak = f", or {size:.3g} {unit} at its peak ({low:.3g} to {high:.3g})"
     return (
-        f"{study.measurement.analysis.name}, over {test.level}: the effect on the "
-        f"{study.label or component} is {test.effect:.2f} templates (95% interval "
-        f"{test.interval[0]:.2f} to {test.interval[1]:.2f}), or {size}; p = "
-        f"{test.pvalue:.3g} in a test with {len(test.null_distribution)} permutations. "
-        + scope
+        f"Over {test.level}, the effect on the {study.label or component} is "
+        f"{test.effect:.2f} templates (95% interval {test.interval[0]:.2f} to "
+        f"{test.interval[1]:.2f}){peak}; p = {test.pvalue:.3g} in a test with "
+        f"{len(test.null_distribution)} permutations. {scope}"
     )
+
+
+def _counts(study: Findings) -> str:
+    whose = f" of {study.n_people} people" if study.cohort.is_group else ""
+    text = f"{len(study.table)} trials{whose} were measured."
+    if study.n_outliers:
+        text += (
+            f" Those with huge artefacts ({study.n_outliers}) are flagged as outliers "
+            "in the table, and left out of all tests and figures here."
+        )
+    if failures := study.measurement.failures:
+        text += f" Left out: {', '.join(map(str, failures))}. See the table of people."
+    return text
 
 
 def _quality(study: Findings) -> str:
@@ -311,6 +372,8 @@ def _quality(study: Findings) -> str:
         f"the amplitude, and in {unit} for the window mean. The "
         "other columns have no unit, and are means over people."
     )
+    if study.measurement.analysis.covariates is not None:
+        note += " These figures are not adjusted for the covariates."
     if "reliability" in quality:
         note += (
             " Reliability says how well people's effects are ranked, so it is low when "
@@ -320,15 +383,20 @@ def _quality(study: Findings) -> str:
 
 
 def _table(table: pd.DataFrame) -> str:
-    return table.rename(columns=_HEADINGS).to_html(
+    text = table.rename(columns=_HEADINGS).to_html(
         index=False,
         na_rep="",
         border=0,
         justify="left",
-        classes="table table-sm table-striped",
+        classes="table table-sm table-striped small text-nowrap",
         float_format=lambda x: f"{x:.0f}" if x == int(min(x, 1e15)) else f"{x:.3g}",
     )
+    return _scrolled(text, len(table))
 
 
 def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
+    return f'<p class="text-break">{escape(text)}</p>'
+
+
+def _alert(text: str) -> str:
+    return f'<p class="alert alert-warning text-break">{escape(text)}</p>'

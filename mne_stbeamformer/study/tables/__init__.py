@@ -1,1 +1,1 @@
-"""The tables that a study writes: its trials, its means, and what their columns hold."""
+"""The tables that a study writes, and what their columns hold."""

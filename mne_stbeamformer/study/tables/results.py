@@ -82,6 +82,13 @@ class Result:
         return own.kind, own.window_kind
 
     @property
+    def physical_measures(self) -> dict[str, str]:
+        """The channel type of each measure that is in volts or tesla."""
+        peak, window = self.kinds
+        names = ["window_mean", "window_mean_se"] + [IN_VOLTS] * self.in_volts
+        return {"peak_amplitude": peak} | dict.fromkeys(names, window)
+
+    @property
     def is_complete(self) -> bool:
         """Whether everyone has every measure."""
         return not (self.measurement.failures or self.has_gaps)
@@ -141,7 +148,7 @@ class Result:
         return means
 
     def _of_erps(self, averages: Averages) -> dict[str, Any]:
-        """Return the usual measures of each average, unless the person lacks the sites."""
+        """Return the usual measures of each average, if the person has the sites."""
         waves, place = averages.waves, self.place
         if not (sites := channels.match_names(place.roi, waves.names)):
             return {}

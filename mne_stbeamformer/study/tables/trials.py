@@ -11,6 +11,7 @@ from ..._mne.tables import ADDED, added_name, with_column
 from ...mixed.columns import formula_columns
 from ..models import StudyModel
 from ..table import column_name
+from .readable import ReadableModel
 from .results import IN_VOLTS, Result
 
 
@@ -49,7 +50,7 @@ class TrialTable:
         recordings = [names[number] for number in table.index.get_level_values(0)]
         return cls(table.reset_index(drop=True), recordings, columns)
 
-    def models(self, formula: str, results: list[Result]) -> Iterator[StudyModel]:
+    def models(self, formula: str, results: list[Result]) -> Iterator[ReadableModel]:
         """Fit a formula to each component, or once if it says which it means."""
         used = set(formula_columns(formula)) - {"outlier"}
         named = [own for own in results if used & {*self.columns[own.name].values()}]
@@ -64,16 +65,24 @@ class TrialTable:
 
     def _model(
         self, table: pd.DataFrame, formula: str, results: list[Result]
-    ) -> StudyModel:
+    ) -> ReadableModel:
         flags = [self.columns[own.name]["outlier"] for own in results]
         is_outlier = self.table[flags or [added_name(self.table, "outlier")]].any(
             axis=1
         )
         name = ", ".join(own.name for own in results)
         measurements = [own.measurement for own in results]
-        return StudyModel.of(
+        fitted = StudyModel.of(
             table, is_outlier.astype(bool), formula, name, measurements
         )
+        # A measure's plain name stands for the first component's column.
+        kinds = {
+            column: kind
+            for own in reversed(results)
+            for measure, kind in own.physical_measures.items()
+            for column in (measure, self.columns[own.name][measure])
+        }
+        return ReadableModel(fitted, kinds)
 
 
 def _row_keys(result: Result, numbers: dict[Any, int]) -> pd.MultiIndex:

@@ -28,7 +28,8 @@ def read_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if not typed.get("files"):
         typed.pop("files", None)
     command = typed["command"]
-    settings = default_settings(command) | {"folder": None, "record": {}}
+    settings = default_settings(command)
+    settings |= {"folder": None, "record": {}}
     if typed.get("config") is not None:
         settings |= read_config(typed["config"], command)
         if any(option.name in typed for option in CONTRASTS):

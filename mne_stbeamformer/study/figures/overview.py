@@ -28,7 +28,7 @@ from .sites import (
 
 # Two columns of a journal's page, in inches, with its size of type.
 _SIZE = (7.2, 7.4)
-_TYPE = {
+_TYPE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
@@ -84,8 +84,9 @@ def _effect_unit(analysis: Analysis, kind: str) -> str:
 def _draw_conditions(ax: Axes, grand: GrandAverage, analysis: Analysis) -> None:
     """Draw each condition at the sites; those outside the contrast are thin."""
     factor, unit = display_unit(grand.kind)
-    has_levels = not isinstance(analysis.contrast, str | None)
-    levels = level_names(analysis.contrast) if has_levels else [*grand.conditions]
+    contrast, levels = analysis.contrast, [*grand.conditions]
+    if contrast is not None and not isinstance(contrast, str):
+        levels = level_names(contrast)
     names = sorted(grand.conditions, key=lambda name: name not in levels)
     lines, labels = [], [_short(name, 24) for name in names[: len(_CONDITION_COLORS)]]
     for number, name in enumerate(names):
@@ -106,7 +107,8 @@ def _draw_effect(ax: Axes, grand: GrandAverage, analysis: Analysis) -> None:
     factor, effect = display_unit(grand.kind)[0], grand.effect
     name = "Mean trial" if analysis.contrast is None else _short(analysis.name, 32)
     name += ", adjusted" * (analysis.covariates is not None)
-    lines, labels = ax.plot(grand.times, factor * effect, c=SITE_COLOR, lw=1.5), [name]
+    lines: list[Any] = ax.plot(grand.times, factor * effect, c=SITE_COLOR, lw=1.5)
+    labels = [name]
     if grand.reach is not None:
         low, high = factor * (effect - grand.reach), factor * (effect + grand.reach)
         band = ax.fill_between(grand.times, low, high, color=GREY, alpha=0.2, lw=0)
@@ -165,7 +167,7 @@ def _draw_channels(ax: Axes, grand: GrandAverage) -> None:
     draw_butterfly(ax, times, factor * waves, is_marked)
     _over_time(ax, grand, title, unit)
     if len(grand.times) > 1:
-        ax.set_xlim(grand.times[[0, -1]])
+        ax.set_xlim(grand.times[0], grand.times[-1])
     if 0 < is_marked.sum() < len(is_marked):
         lines = [Line2D([], [], color=own, lw=1) for own in (SITE_COLOR, OTHER_COLOR)]
         _legend_above(ax, lines, [site_names(grand.sites), "Other channels"])
@@ -201,7 +203,7 @@ def _draw_people(ax: Axes, measurement: Measurement, key: str) -> None:
     shown = names[::step] if measurement.is_group else [measurement.name or ""]
     labels = [_short(name, 22) for name in shown]
     is_crowded = max(map(len, labels)) * len(labels) > 80
-    tilt = (
+    tilt: dict[str, Any] = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     )
     ax.set_xticks(places[::step], labels, **tilt)

@@ -141,14 +141,14 @@ def test_an_interruption_resumes_and_a_lost_person_shows(
 
     def load_or_stop(person):
         loaded.append(person)
-        if len(loaded) == 5:
+        if len(loaded) == 2:
             raise KeyboardInterrupt
         return load(person)
 
     monkeypatch.setattr(_runner, "load_person", load_or_stop)
     assert run(files, tmp_path / "out") == 130
     assert run(files, tmp_path / "out") == 3
-    assert loaded[5:7] == [files[2], files[1]]
+    assert loaded[2:4] == files[1:]
     assert "warning: Subject 'gone' is left out" in capsys.readouterr().err
     assert len(pd.read_csv(tmp_path / "out" / "amplitudes.csv")) == 180
 

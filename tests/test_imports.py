@@ -22,8 +22,10 @@ def test_importing_the_package_loads_nothing_heavy():
 
 
 def test_figures_and_extras_wait_until_they_are_used():
-    packages = ("", ".decoding", ".stats", ".oscillations", ".simulation")
+    packages = (".decoding", ".stats", ".oscillations", ".simulation")
     script = "\n".join(f"from mne_stbeamformer{name} import *" for name in packages)
+    script += "\nimport mne_stbeamformer as stb"
+    script += "\n[getattr(stb, name) for name in stb.__all__ if name != 'viz']"
     loaded = modules_after(script)
     assert not {name for name in loaded if "figures" in name and PACKAGE in name}
     assert not loaded & {"distributed", "mne_bids"}

@@ -41,7 +41,10 @@ def standard_directions(names: list[str]) -> Array:
 def electrode_directions(info: mne.Info) -> Array:
     """Return each channel's direction, with NaN unless it is EEG at a known place."""
     is_eeg = np.array(info.get_channel_types()) == "eeg"
-    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+    # As a file would hold them, so that saving changes no result.
+    positions = np.array([ch["loc"][:3] for ch in info["chs"]], np.float32).astype(
+        float
+    )
     is_placed = is_eeg & np.isfinite(positions).all(axis=1) & positions.any(axis=1)
     found = np.full(positions.shape, np.nan)
     if _has_standard_names(info):

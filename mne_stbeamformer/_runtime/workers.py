@@ -2,10 +2,13 @@
 
 import os
 import socket
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
+from itertools import islice, starmap
 from typing import Any
 
 import joblib
@@ -22,6 +25,12 @@ class WorkerDied:
 
 def _process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    # Looking for the libraries takes longer than a small fit.
+    return ThreadpoolController()
 
 
 def _share_of_threads(n_workers: int) -> AbstractContextManager[Any]:
@@ -69,11 +78,61 @@ def in_threads(
     function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None, label: str
 ) -> list[Any]:
     """Return ``function`` of each item, for work on arrays that this process holds."""
-    n_workers = min(joblib.effective_n_jobs(n_jobs), joblib.cpu_count(), len(items))
-    if n_workers < 2:
-        return [function(item) for item in progress(items, label)]
-    with _share_of_threads(n_workers), ThreadPoolExecutor(n_workers) as pool:
-        return list(progress(pool.map(function, items), label, len(items)))
+    each = _threaded(function, zip(items), len(items), n_jobs)
+    return list(progress(each, label, len(items)))
+
+
+def map_arrays(
+    function: Callable[..., Any],
+    jobs: Iterable[tuple[Any, ...]],
+    count: int,
+    n_jobs: int | None,
+    label: str,
+) -> Iterator[Any]:
+    """Yield ``function(*job)`` in order: from a Dask cluster if one is in use, else threads."""
+    if "Dask" in type(joblib.parallel.get_active_backend()[0]).__name__:
+        each = _on_cluster(function, iter(jobs), n_jobs)
+    else:
+        each = _threaded(function, jobs, count, n_jobs)
+    return iter(progress(each, label, count))
+
+
+def _on_cluster(
+    function: Callable[..., Any], jobs: Iterator[tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[Any]:
+    # Dask cannot yield results as they come, so they are asked for a few at a time.
+    while some := list(islice(jobs, 8 * joblib.effective_n_jobs(n_jobs))):
+        yield from joblib.Parallel(n_jobs)(
+            joblib.delayed(function)(*job) for job in some
+        )
+
+
+def _threaded(
+    function: Callable[..., Any],
+    jobs: Iterable[tuple[Any, ...]],
+    count: int,
+    n_jobs: int | None,
+) -> Iterator[Any]:
+    """Give the cores to whole jobs: on small matrices, BLAS's own threads only wait.
+
+    By default there are as many threads as BLAS would have had.
+    """
+    blas = _thread_pools().select(user_api="blas")
+    wanted = max((pool["num_threads"] for pool in blas.info()), default=1)
+    wanted = wanted if n_jobs is None else joblib.effective_n_jobs(n_jobs)
+    n_threads = min(wanted, joblib.cpu_count(), count)
+    if n_threads < 2:
+        with blas.limit(limits=1) if count > 1 else nullcontext():
+            yield from starmap(function, jobs)
+        return
+    with blas.limit(limits=1), ThreadPoolExecutor(n_threads) as pool:
+        pending: deque[Future[Any]] = deque()
+        for job in jobs:
+            pending.append(pool.submit(function, *job))
+            if len(pending) > n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 def run_jobs(

@@ -39,7 +39,7 @@ Tolerance: TypeAlias = float | Literal["auto"]
 LEAST_TRIALS = 3
 _TOLERANCE = 0.02
 # In hertz. Faster activity helps no filter, unless its template is as fast.
-_FASTEST = 20.0
+_FASTEST = 25.0
 # The published covariances lose only trials that would make their filters useless.
 _RUINOUS = 100.0
 

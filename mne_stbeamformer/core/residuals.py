@@ -8,7 +8,7 @@ from .batches import blocks
 from .typing import Array
 
 # The axes of the noise are informed by every sample of a trial, so these are plenty.
-_PILOT_TRIALS = 200
+_PILOT_TRIALS = 160
 
 
 def project(trials: Array, filters: Array) -> Array:

@@ -15,14 +15,14 @@ from ..components.apply import warn_if_seen
 from ..components.beamformer import STBeamformer
 from ..components.fit import fit_filters
 from ..components.math.adaptation import Adaptation
-from ..components.math.crossfit import Scores
 from ..components.math.fitted_trials import FittedTrials
+from ..components.math.group import Adapted, adapt
 from ..components.math.noise.cosines import from_cosines
 from ..core.typing import Array
-from .adapted import Learned, results_of
 from .analysis import Analysis
 from .cohort import Cohort
 from .fixed import FixedScorer
+from .learned import Learned, results_of
 from .measurement import Measurement, announced
 from .person import Person
 from .reduced import Reduced
@@ -51,7 +51,7 @@ def applied(measurement: Measurement, cohort: Cohort) -> Measurement:
         arguments = repeat((learned, _fingerprints(measurement)))
         outcomes = cohort.run(_score, "Measuring", arguments, learned.population.grid)
         people = {name: own[0] for name, own in outcomes.items()}
-        fits = {name: own[1:] for name, own in outcomes.items()}
+        fits = {name: own[1] for name, own in outcomes.items()}
         results = results_of(cohort, learned, people, fits, keep_details=False)[0]
     return replace(
         measurement,
@@ -134,6 +134,6 @@ def _model(
 
 def _score(
     person: Person, learned: Learned, fingerprints: dict[Any, str]
-) -> tuple[Reduced, Scores, Array | None]:
+) -> tuple[Reduced, Adapted]:
     reduced, model, common = _model(person, learned, fingerprints)
-    return reduced, model.score(person.labels.true, common), common
+    return reduced, adapt(model, person.labels.true, common)

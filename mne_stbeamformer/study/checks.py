@@ -21,6 +21,8 @@ from .table import PersonResult
 CLEAR, _SHOWN = 4.0, 3.0
 # The sites should show this share of what the strongest channel does.
 _LEAST_AT_SITES = 0.3
+# The window should hold this share of a template, unless it lasts under _NARROW seconds.
+_LEAST_IN_WINDOW, _NARROW = 0.45, 0.05
 # A map that correlates so well with the eyes' is theirs.
 _EYE_LIKE = 0.8
 _FEWEST_ELECTRODES = 8
@@ -41,12 +43,18 @@ def doubts(
         return []
     window = _effect(measurement, lambda own: own.components[key].window_mean)
     found = [_of_eog(measurement, key)]
-    is_doubtful = analysis.span == "epoch" and abs(window.t) < _SHOWN
-    if is_doubtful and analysis.tmin is not None and analysis.tmax is not None:
-        inside = in_window()
-        if inside.scales[key].t < min(_SHOWN, measurement.scales[key].t / 2):
+    if (
+        analysis.span == "epoch"
+        and analysis.tmin is not None
+        and analysis.tmax is not None
+    ):
+        if _lies_outside(measurement, key):
             return [*filter(None, found), _of_other_time(measurement)]
-        measurement = inside
+        if abs(window.t) < _SHOWN:
+            inside = in_window()
+            if inside.scales[key].t < min(_SHOWN, measurement.scales[key].t / 2):
+                return [*filter(None, found), _of_other_time(measurement)]
+            measurement = inside
     if analysis.shapes_by_labels:
         found += [_of_template(measurement, key), _of_polarity(measurement, key)]
     elif len(analysis.components) == 1:
@@ -103,12 +111,28 @@ def _effect(
     return Estimate.of(measurement.results, measure, "trials")
 
 
+def _lies_outside(measurement: Measurement, key: str) -> bool:
+    """Say whether a template that may reach beyond the window has most of itself there."""
+    analysis, template = measurement.analysis, measurement.templates[key]
+    if measurement.learned is None or not (
+        analysis.learns_template and analysis.refine
+    ):
+        return False
+    window = search_among(analysis, template.info, template.times).window
+    power = np.sum(
+        (template.data[0] / measurement.learned.population.scale[:, None]) ** 2, 0
+    )
+    # A window that is narrower than the template's smoothing cannot hold most of it.
+    expected = min(1, (window.stop - window.start) / template.sfreq / _NARROW)
+    return bool(power[window].sum() < _LEAST_IN_WINDOW * expected * power.sum())
+
+
 def _of_other_time(measurement: Measurement) -> str:
     analysis = measurement.analysis
     return (
-        f"The effect comes from before or after the window: from {analysis.tmin:g} to "
-        f"{analysis.tmax:g} s alone, a filter finds little or none of it. So it is not "
-        "this component. Use fit_study, or pass span='window', to measure the window alone."
+        f"Most of the effect comes from before or after the window of {analysis.tmin:g} to "
+        f"{analysis.tmax:g} s, so it may not be this component. Use fit_study, or pass "
+        "span='window', to measure the window alone."
     )
 
 

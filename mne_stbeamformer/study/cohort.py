@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -14,7 +14,7 @@ from .._io.people import People, Prepared, load_person, named_people, subject_nu
 from .._io.runner import Runner
 from .._mne.sensors import Sensors
 from .._runtime.files import PathLike
-from .._runtime.workers import in_threads
+from .._runtime.workers import in_threads, map_arrays
 from ..core.typing import Array
 from .analysis import Analysis
 from .person import Person
@@ -92,9 +92,17 @@ class Cohort:
         self.people = {name: self.people[name] for name in results}
         return results
 
-    def mapper(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """Share work on arrays in this process among the cores."""
-        return in_threads(function, items, self.runner.n_jobs, "Scoring")
+    def map(
+        self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]], count: int
+    ) -> Iterator[Any]:
+        """Yield ``function(*job)`` for so many jobs on small arrays, in their order."""
+        return map_arrays(function, jobs, count, self.runner.n_jobs, "Scoring")
+
+    def over_folds(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> list[Any]:
+        """Share one person's folds among the cores."""
+        return in_threads(function, items, self.runner.n_jobs, "Folds")
 
 
 def _visit(

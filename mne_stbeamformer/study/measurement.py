@@ -17,10 +17,11 @@ from .._runtime.messages import listing, warn
 from ..components.artefacts import warn_of_outliers
 from ..core.seen import is_own_contrast
 from ..core.typing import Array
-from .adapted import AdaptedScorer, Learned
+from .adapted import AdaptedScorer
 from .analysis import Analysis
 from .cohort import Cohort
 from .fixed import FixedScorer
+from .learned import Learned
 from .scale import Scale
 from .table import Component, PersonResult
 

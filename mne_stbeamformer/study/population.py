@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._mne.common_grid import on_channels
 from .._mne.sensors import Sensors
 from ..components.drawn import drawn_wave
 from ..components.math.adaptation import Adaptation
+from ..components.math.alignment import shift_grid, shifted
 from ..components.math.noise.background import Kronecker
 from ..components.math.noise.cosines import from_cosines, to_cosines
 from ..components.math.prior import Timing, prior_shapes
@@ -18,6 +20,9 @@ from ..core.typing import Array
 from .analysis import Analysis
 from .person import search_among
 from .reduced import Reduced, component_window
+
+# In seconds: how far to look for a person's latency.
+_FARTHEST = 0.12
 
 
 @dataclass(frozen=True)
@@ -62,17 +67,22 @@ class Population:
 
         window = component_window(analysis, grid, given)
         timing = Timing(grid.times, grid.sfreq, window, analysis.max_shift)
-        sites = drawn = None
+        sites, drawings = None, []
         if analysis.refine and analysis.tmin is not None and analysis.tmax is not None:
             sites = search_among(analysis, grid.info, grid.times).roi
             where = analysis.tmin, analysis.tmax, analysis.roi
             drawn = drawn_wave(grid.info, grid.times, *where, grid.data)
+            drawings = [] if drawn is None else [drawn]
+        if len(given) and len(grid.times) > 2:
+            # A small shift adds the first derivative, and a change of width the second.
+            slope = np.gradient(given[0], axis=1)
+            drawings += [slope, np.gradient(slope, axis=1)]
         prior = prior_shapes(
             Kronecker(spatial / np.maximum(counts, 1), temporal / len(people)),
             scale,
             timing,
             sites,
-            None if drawn is None else to_cosines(drawn, len(temporal)),
+            [to_cosines(drawing, len(temporal)) for drawing in drawings],
         )
         labels = [person.trials.labels.true for person in people.values()]
         return cls(
@@ -113,6 +123,19 @@ class Population:
             person.targets,
             self.window,
             self.unit,
+        )
+
+    @cached_property
+    def shifts(self) -> Array:
+        """The shifts in seconds among which a person's latency is sought."""
+        reach = min(_FARTHEST, np.ptp(self.grid.times) / 3)
+        return shift_grid(reach, self.grid.sfreq) / self.grid.sfreq
+
+    def moves(self) -> Array:
+        """Return for each shift the (cosines, cosines) matrix that it is."""
+        courses = from_cosines(np.eye(self.n_cosines), len(self.grid.times))
+        return to_cosines(
+            shifted(courses, self.shifts * self.grid.sfreq), self.n_cosines
         )
 
     def on_grid(self, shapes: Array, like: Sensors | None = None) -> Sensors:

@@ -20,10 +20,10 @@ from ..components.math.shapes import Shapes
 from ..core.contrast import Labellings
 from ..core.folds import is_splitter
 from ..core.typing import Array
-from .adapted import Learned
 from .analysis import Analysis
 from .averages import Averages
 from .labels import Labels
+from .learned import Learned
 from .measurement import Measurement
 from .population import Population
 from .scale import Scale

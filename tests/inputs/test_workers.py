@@ -59,7 +59,7 @@ def test_an_interrupted_call_resumes(files, people, vertex, tmp_path, monkeypatc
 
     def load_or_stop(person):
         loaded.append(person.name)
-        if len(loaded) == 6:
+        if len(loaded) == 3:
             raise KeyboardInterrupt
         return load(person)
 
@@ -69,7 +69,7 @@ def test_an_interrupted_call_resumes(files, people, vertex, tmp_path, monkeypatc
     assert_frame_equal(
         stb.compute_amplitudes(files, **vertex, cache=tmp_path / "cache"), expected
     )
-    assert loaded[6:] == ["sub-2-epo.fif"]
+    assert loaded[3:] == ["sub-2-epo.fif"]
 
     # Other data or settings must not be answered from the cache.
     people[0].apply_function(lambda x: -x).save(files[0], overwrite=True)

@@ -1,7 +1,7 @@
 """One person's trials, and filters whose template is adapted to them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ...core.contrast import Labellings
 from ...core.residuals import Residuals
 from ...core.typing import Array
 from .crossfit import Fold, Mapper, Scores, cross_fit, in_turn
-from .hierarchy import Evidence, Posterior
+from .departure import Anchor, Departure
+from .hierarchy import Evidence
 from .lcmv import Recipe, mixed
 from .matched import Effects, MatchedFilters, indicators
 from .noise.whitening import Whitening
@@ -50,7 +51,7 @@ class Adaptation:
 
     def evidence(self, labellings: Labellings) -> Evidence:
         """Return what all of this person's trials say of the common template."""
-        filters, effects, _ = self._matched(self._whole, labellings, self.prior)
+        filters, effects = self._matched(self._whole, labellings, self.prior)
         weights = filters.noise.ridge.weights[:-1]
         n_trials = labellings.nominal_trials(weights) * _BALANCED / self.unit
         return Evidence.of(filters, effects, len(self.prior), n_trials)
@@ -63,66 +64,78 @@ class Adaptation:
         Without a common template, the person is alone.
         """
 
+        anchor = self._anchor(common)
+
         def measure(fold: Fold) -> tuple[Array, Array]:
-            filters, effects, templates = self._fit(fold, labellings, common)
-            outputs = filters.amplitudes(templates[:, None], effects, self.targets)
+            filters, effects = self._matched(fold, labellings, self.shapes)
+            templates, gains = self._templates(filters, effects, labellings, anchor)
+            outputs = filters.amplitudes(
+                templates[:, None], effects, self.targets, gains
+            )
             return outputs, self.shapes.combine(templates[:1])
 
         return cross_fit(self.residuals, self.folds, self.recipe, measure, mapper)
 
-    def effect(self, labels: Labellings) -> Array:
-        """Return the coefficients of the template of a person who is alone."""
-        return self._fit(self._whole, labels, None)[2][0, : len(self.prior)]
-
     def filter(self, labels: Labellings, common: Array | None) -> tuple[Array, Array]:
         """Return the weights and the template that all trials give."""
-        filters, _, template = self._fit(self._whole, labels, common)
-        fixed = np.eye(len(self.shapes))[len(self.shapes) - len(self.targets.fixed) :]
-        rows = np.vstack([template, fixed])
+        filters, effects = self._matched(self._whole, labels, self.shapes)
+        template = self._templates(filters, effects, labels, self._anchor(common))[0]
+        count = len(self.shapes)
+        template = np.pad(template, ((0, 0), (0, count - template.shape[1])))
+        rows = np.vstack([template, np.eye(count)[count - len(self.targets.fixed) :]])
         regressor = labels.regressor(filters.noise.ridge.weights[:-1])[0]
         solved = filters.weights(self.shapes, rows, regressor.T)
         shapes = self.shapes.combine(rows)
         return mixed(solved, shapes, self.targets), shapes[:1]
 
-    @property
-    def _whole(self) -> Fold:
-        residuals = self.residuals
-        return Fold(residuals.rows, _NOBODY, lambda: self.recipe.noise(residuals))
+    def best_fit(self, labels: Labellings, templates: Array) -> int:
+        """Return which of some (templates, channels, cosines) the effect is most like."""
+        filters, effects = self._matched(self._whole, labels, Shapes.of(templates))
+        matched, information = effects.matched[0, 0], effects.information[0, 0]
+        gains = np.diag(filters.gains) + information * matched**2
+        return int(np.argmax(matched**2 / np.where(gains > 0, gains, np.inf)))
 
     @cached_property
-    def _metric(self) -> Array:
+    def _whole(self) -> Fold:
+        noise = cache(lambda: self.recipe.noise(self.residuals))
+        return Fold(self.residuals.rows, _NOBODY, noise)
+
+    def _anchor(self, common: Array | None) -> Anchor | None:
+        """Compare templates by their plain products within the window."""
+        if common is None:
+            return None
         space = self.recipe.layout.subspace(self.residuals)
         ones = np.ones((self.window.shape[1], space.rank))
-        return self.shapes.gram(Whitening(space.reducer, self.window, ones))
+        return Anchor.of(
+            common, self.shapes.gram(Whitening(space.reducer, self.window, ones))
+        )
 
     def _matched(
         self, fold: Fold, labellings: Labellings, shapes: Shapes
-    ) -> tuple[MatchedFilters, Effects, Array]:
+    ) -> tuple[MatchedFilters, Effects]:
         noise = fold.noise()
         design = np.hstack(
             [indicators(labellings.fixed_classes), labellings.covariates]
         )
         filters = MatchedFilters.of(noise, shapes, design, fold.test)
-        regressors, n_trials = labellings.regressor(noise.ridge.weights[:-1])
-        return filters, filters.effects(regressors[..., None]), n_trials
+        regressors = labellings.regressor(noise.ridge.weights[:-1])[0]
+        return filters, filters.effects(regressors[..., None])
 
-    def _fit(
-        self, fold: Fold, labellings: Labellings, common: Array | None
-    ) -> tuple[MatchedFilters, Effects, Array]:
-        filters, effects, n_trials = self._matched(fold, labellings, self.shapes)
-        weights = filters.noise.ridge.weights[:-1] * labellings.is_inside
-        templates = common
-        if n_trials.any() or common is None:
-            n_nominal = _BALANCED * weights.sum()
-            posterior = Posterior.of(
-                filters, effects, len(self.prior), n_trials, n_nominal
-            )
-            if common is None:
-                templates = posterior.at_fitted_size(
-                    self.prior.simplified(posterior.effect())
-                )
-            else:
-                templates = posterior.template(common, self._metric)
-        assert templates is not None
-        unused = len(self.shapes) - templates.shape[1]
-        return filters, effects, np.pad(templates, ((0, 0), (0, unused)))
+    def _templates(
+        self,
+        filters: MatchedFilters,
+        effects: Effects,
+        labellings: Labellings,
+        anchor: Anchor | None,
+    ) -> tuple[Array, Array | None]:
+        """Return a template for each labelling, and its gain if that is known."""
+        if anchor is not None and not effects.spread.any():
+            return anchor.templates, None
+        n_nominal = _BALANCED * filters.noise.ridge.weights[:-1] @ labellings.is_inside
+        departure = Departure.of(filters, effects, len(self.prior), n_nominal)
+        if anchor is None:
+            return filters.at_fitted_size(
+                self.prior.simplified(departure.alone()), effects
+            ), None
+        templates, gains = departure.near(anchor)
+        return templates, gains[..., None]

@@ -1,7 +1,6 @@
 """Templates at other latencies, and the latency that fits best."""
 
 import numpy as np
-from scipy import signal
 from scipy.interpolate import CubicSpline
 
 from ...core.typing import Array
@@ -21,16 +20,6 @@ def shifted(template: Array, shifts: Array) -> Array:
 def overlaps(template: Array, shifts: Array) -> Array:
     """Return how much of the template each shifted one holds: 1 without a shift."""
     return np.tensordot(shifted(template, shifts), template) / np.sum(template**2)
-
-
-def best_shift(template: Array, reference: Array) -> float:
-    """Return by how many samples a template lies later than one that it resembles."""
-    likeness = signal.fftconvolve(template, reference[:, ::-1], axes=1).sum(axis=0)
-    lags = np.arange(len(likeness)) - (reference.shape[1] - 1)
-    if len(lags) < 3:
-        return 0.0
-    fine = np.linspace(lags[0], lags[-1], 10 * len(lags) - 9)
-    return float(fine[np.argmax(CubicSpline(lags, likeness)(fine))])
 
 
 def effect_t(outputs: Array, sides: Array) -> Array:

@@ -78,35 +78,61 @@ class MatchedFilters:
         return Effects(matched, information, leak, spread)
 
     def with_own_variance(self, effects: Effects) -> Array:
-        """Return one regressor's (labellings, shapes) AΣ⁻¹d, for the Σ that holds it.
-
-        That Σ also cancels a share of any d by chance, which is put back.
-        """
-        n_free = self.noise.ridge.weights.sum() - self.centring.any(axis=0).sum()
-        by_chance = effects.spread * self._diagonal.sum() / n_free
-        share = effects.information[:, 0] / np.where(by_chance > 0, by_chance, np.inf)
+        """Return one regressor's (labellings, shapes) AΣ⁻¹d, for the Σ that holds it."""
+        spread = np.where(effects.spread > 0, effects.spread, np.inf)
+        share = self.noise.ridge.penalty * effects.information[:, 0] / spread
         return share * effects.matched[:, 0]
 
-    def amplitudes(self, templates: Array, effects: Effects, targets: Targets) -> Array:
+    @property
+    def chance_gain(self) -> float:
+        """The share that this Σ lets through of an effect that is only noise."""
+        ridge = self.noise.ridge
+        n_free = ridge.weights.sum() - self.centring.any(axis=0).sum()
+        return (
+            float(ridge.penalty * self._diagonal.sum() / n_free) if n_free > 0 else 1.0
+        )
+
+    def amplitudes(
+        self,
+        templates: Array,
+        effects: Effects,
+        targets: Targets,
+        gains: Array | None = None,
+    ) -> Array:
         """Return (labellings, scored trials, templates) outputs at unit gain.
 
-        ``templates`` is (labellings or 1, templates, shapes). The last shapes are the
-        targets' fixed ones.
+        ``templates`` is (labellings or 1, templates, shapes), and their products through
+        ``gains`` may be known. The last shapes are the targets' fixed ones.
         """
-        start = len(self.gains) - len(targets.fixed)
+        known, start = templates.shape[2], len(self.gains) - len(targets.fixed)
 
         def of_rows(products: Array) -> Array:
             """Turn products with the shapes into those with the filters' rows."""
-            measured = _times(products, templates)
-            fixed = products[..., start:]
+            measured, fixed = (
+                _times(products[..., :known], templates),
+                products[..., start:],
+            )
             fixed = np.broadcast_to(fixed, (len(measured), *fixed.shape[-2:]))
             return np.concatenate([measured, fixed], axis=-1)
 
-        gains = of_rows(of_rows(self.gains).mT)
-        matched = of_rows(effects.matched)
+        if gains is None:
+            gains = templates @ _times(self.gains[:known, :known], templates)
+        with_fixed, matched = of_rows(self.gains[start:]), of_rows(effects.matched)
+        with_measured = np.concatenate(
+            [gains, with_fixed[..., : templates.shape[1]].mT], axis=2
+        )
+        gains = np.concatenate([with_measured, with_fixed], axis=1)
         gains = gains + matched.mT @ effects.information @ matched
         outputs = of_rows(self.outputs) + effects.leak.mT @ matched
         return outputs @ targets.mixtures(gains)
+
+    def at_fitted_size(self, templates: Array, effects: Effects) -> Array:
+        """Return (labellings, shapes) templates at the size that fits each effect best."""
+        known = templates.shape[1]
+        output = np.vecdot(templates, effects.matched[:, 0, :known])
+        gain = np.vecdot(templates @ self.gains[:known, :known], templates)
+        gain += effects.information[:, 0, 0] * output**2
+        return templates * (output / np.where(gain > 0, gain, np.inf))[:, None]
 
     def weights(self, shapes: Shapes, rows: Array, regressors: Array) -> Array:
         """Return Σ⁻¹a on the sensors for (rows, shapes), without these regressors."""
@@ -156,7 +182,7 @@ def _times(products: Array, templates: Array) -> Array:
         return products @ templates.mT
     flat = templates.reshape(-1, templates.shape[2])
     each = flat @ products.reshape(-1, flat.shape[1]).T
-    return each.reshape(*templates.shape[:2], -1).mT
+    return each.reshape(*templates.shape[:2], each.shape[1]).mT
 
 
 def _inverse_root(information: Array, sizes: Array | None = None) -> Array:

@@ -21,7 +21,7 @@ _CYCLES = 0.6
 # In seconds: how far beyond a short window the prior fades out.
 _MARGIN = 0.1
 # A time course with less than this share of the first one's variance is left out.
-_NEGLIGIBLE = 0.01
+_NEGLIGIBLE = 0.03
 # An effect's expected energy, as a share of one trial's noise in the window.
 _EFFECT_SHARE = 0.02
 # The energy of each guide, as a share of that of all smooth shapes together.
@@ -80,13 +80,13 @@ def prior_shapes(
     scale: Array,
     timing: Timing,
     sites: Array | None,
-    drawn: Array | None,
+    drawings: list[Array],
 ) -> Shapes:
     """Return shapes whose sum with standard normal coefficients is a likely effect.
 
-    ``background`` is that of a typical person, on channels divided by ``scale``. Two
-    guides follow the smooth shapes, if they are known: the pattern whose filter is the
-    window mean at the rows ``sites``, and a (channels, cosines) drawing.
+    ``background`` is that of a typical person, on channels divided by ``scale``. Guides
+    follow the smooth shapes: some (channels, cosines) drawings, and the pattern whose
+    filter is the window mean at the rows ``sites``.
     """
     count = len(background.temporal)
     courses, inside = timing.courses(count), timing.in_window(count)
@@ -96,7 +96,7 @@ def prior_shapes(
     energies = np.outer(np.sum(courses**2, axis=1), variance)
     least = np.sort(energies, axis=None)[::-1][:_MOST_SHAPES][-1]
 
-    guides = [] if drawn is None else [drawn / scale[:, None]]
+    guides = [drawing / scale[:, None] for drawing in drawings]
     if sites is not None:
         course = background.temporal @ inside.mean(axis=1)
         smooth = course @ np.linalg.pinv(courses) @ courses

@@ -1,6 +1,7 @@
 """A set of (channels, times) shapes, most of which are a time course times a map."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,23 +46,41 @@ class Shapes:
         return np.arange(len(self.maps)) < self.counts[:, None]
 
     def combine(self, coefficients: Array) -> Array:
-        """Return the (templates, channels, times) of (templates, shapes) rows."""
+        """Return the (templates, channels, times) of rows, which may lack the last shapes."""
         count = self.counts.sum()
         pairs = np.zeros((len(coefficients), *self._is_pair.shape))
         pairs[:, self._is_pair] = coefficients[:, :count]
-        others = np.tensordot(coefficients[:, count:], self.others, 1)
+        rest = coefficients[:, count:]
+        others = np.tensordot(rest, self.others[: rest.shape[1]], 1)
         return (pairs @ self.maps).mT @ self.courses + others
+
+    def coefficients(self, templates: Array) -> Array:
+        """Return the rows that come nearest to templates, from the products alone."""
+        return self._rows(self._pairs(templates))
 
     def simplified(self, coefficients: Array) -> Array:
         """Return templates that are closer to one course times one map.
 
         Each singular value is multiplied by its share of the largest.
         """
-        waves = np.linalg.pinv(self.maps).T @ self.combine(coefficients)
-        pairs = (waves @ np.linalg.pinv(self.courses)).mT
+        pairs = self._pairs(self.combine(coefficients))
         power, axes = np.linalg.eigh(pairs @ pairs.mT)
         shares = np.sqrt(power.clip(0) / np.where(power[:, -1:] > 0, power[:, -1:], 1))
-        pairs = axes * shares[:, None] @ axes.mT @ pairs
+        return self._rows(axes * shares[:, None] @ axes.mT @ pairs)
+
+    @cached_property
+    def _inverses(self) -> tuple[Array, Array]:
+        # Sensor types differ by many orders of magnitude.
+        size = np.linalg.norm(self.maps, axis=0)
+        return np.linalg.pinv(self.courses), np.linalg.pinv(self.maps / size) / size[
+            :, None
+        ]
+
+    def _pairs(self, templates: Array) -> Array:
+        in_time, in_space = self._inverses
+        return along_time(along_time(templates, in_time).mT, in_space)
+
+    def _rows(self, pairs: Array) -> Array:
         return np.pad(pairs[:, self._is_pair], ((0, 0), (0, len(self.others))))
 
     def overlap(self, whitening: Whitening, white: Array) -> Array:

@@ -12,12 +12,13 @@ from .layout import Layout
 from .outliers import trial_weights
 from .whitening import Whitening, leverage
 
-# White noise of this share of the mean variance is added. It keeps a template's errors
-# in quiet directions from being amplified.
+# White noise is added: this share of the mean variance, and of each map's own. It keeps a
+# template's errors in quiet directions from being amplified.
 FLOOR = 0.1
 # The other people's background counts as much as this many of a person's own trials.
 _BORROWED_TRIALS = 100
-_N_ROUNDS = 2
+# Components are turned down, in so many rounds, if one is this far above the noise.
+_N_ROUNDS, _STRONG = 2, 3.0
 # How far the variance along each pair of axes moves from their product to its own.
 _OWN_VARIANCE = 0.7
 # A dominant component has this share of the whole background's variance. In the real
@@ -125,7 +126,8 @@ class Background:
 
 
 def _floored(axes: Whitening) -> Whitening:
-    return replace(axes, variance=axes.variance + FLOOR * axes.variance.mean())
+    cells = axes.variance
+    return replace(axes, variance=cells + FLOOR * (cells.mean() + cells.mean(axis=0)))
 
 
 def _capped(trials: Array) -> Array:
@@ -149,8 +151,9 @@ def _without_strong_components(trials: Array) -> Kronecker:
         eigenvalues, scores = _spectrum(whitening.white(trials))
         n_cells = np.sum(axes.variance / whitening.variance)
         edge = _noise_edge(eigenvalues, len(trials), n_cells)
-        if not (is_strong := eigenvalues > edge).any():
+        if not eigenvalues[0] > _STRONG * edge:
             break
+        is_strong = eigenvalues > edge
         scores, kept = scores[:, is_strong], np.sqrt(edge / eigenvalues[is_strong])
         flat -= scores * (1 - kept) @ (scores.T @ flat)
         covariance = Kronecker.of(trials)

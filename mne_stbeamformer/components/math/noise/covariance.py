@@ -18,7 +18,7 @@ from .model import NoiseModel
 from .whitening import Whitening, leverage
 
 # The background counts as much as this many trials for each of its dimensions.
-_TRIALS_PER_DIMENSION = 2.0
+_TRIALS_PER_DIMENSION = 3.0
 
 
 class Covariance(Protocol):

@@ -1,0 +1,86 @@
+"""A group's steps, one person at a time. Each is a job that any worker can take.
+
+First everyone's evidence is summed. Then each person takes their own out of the total,
+so that the template which they are lent has seen none of their labels.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.contrast import Labellings
+from ...core.typing import Array
+from .adaptation import Adaptation
+from .crossfit import Mapper, Scores, in_turn
+from .hierarchy import Evidence
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """A recording's scores, and the template that it started from.
+
+    ``start`` is one row of coefficients: the others' template, or the given one. It is
+    None for a person alone. ``move`` says which of some moves fits it best to the effect.
+    """
+
+    scores: Scores
+    start: Array | None
+    move: int | None = None
+
+
+@dataclass(frozen=True)
+class Member:
+    """One person's visits, each with its model and its labellings."""
+
+    visits: list[tuple[Adaptation, Labellings]]
+
+    def evidence(self) -> Evidence:
+        """Return what all visits say of the common template."""
+        first, *rest = (model.evidence(labels) for model, labels in self.visits)
+        return sum(rest, first)
+
+    def score(
+        self,
+        total: Evidence | None,
+        moves: Array | None = None,
+        mapper: Mapper = in_turn,
+    ) -> list[Adapted]:
+        """Score each visit. Without a ``total``, the person learns nothing from others.
+
+        ``moves`` are (moves, cosines, cosines) matrices that shift a template in time.
+        """
+        lent = None if total is None else (total - self.evidence()).common()
+        return [
+            adapt(model, labels, lent, moves, mapper) for model, labels in self.visits
+        ]
+
+    def reversed(self, total: Evidence | None, signs: Array) -> list[Array]:
+        """Return each visit's amplitudes, with the person reversed where a sign is -1.
+
+        ``total`` has the other people's sums under their own signs. To reverse a person
+        is to reverse the template that they are lent, and then their amplitudes.
+        """
+        if total is None:
+            lent = np.outer([1, -1], self.visits[0][0].given_template())
+            rows = (signs < 0).astype(int)
+        else:
+            others = replace(total - self.evidence(), sums=total.sums)
+            lent, rows = others.common() * signs[:, None], np.arange(len(signs))
+        each = (model.score(labels, lent).amplitudes for model, labels in self.visits)
+        return [signs[:, None, None] * amplitudes[rows] for amplitudes in each]
+
+
+def adapt(
+    model: Adaptation,
+    labellings: Labellings,
+    lent: Array | None,
+    moves: Array | None = None,
+    mapper: Mapper = in_turn,
+) -> Adapted:
+    """Score one recording, from the given template or else from the one that is lent."""
+    start = model.given_template() if len(model.given) else lent
+    scores = model.score(labellings, start, mapper)
+    if start is None or moves is None:
+        return Adapted(scores, start if start is None else start[:1])
+    template = model.prior.followed_by(model.given).combine(start[:1])
+    return Adapted(scores, start[:1], model.best_fit(labellings[:1], template @ moves))

@@ -115,8 +115,8 @@ def check_like_study(epochs: mne.BaseEpochs, template: Sensors) -> None:
     if missing := [name for name in template.names if name not in found]:
         raise ValueError(
             f"The study was fitted with channel {listing(missing)}, which these epochs "
-            "lack. Make the names agree with rename_channels(), keep broken channels as "
-            "bad ones, or fit the study with picks that everyone has."
+            "lack. Make the names agree with rename_channels(), keep broken channels "
+            "as bad ones, or fit the study with picks that everyone has."
         )
     slack = 0.99 / min(epochs.info["sfreq"], template.sfreq)
     if (

@@ -97,7 +97,7 @@ def on_grid(grid: Sensors, own: Sensors) -> Array:
 
 
 def mean_on_fullest(people: Sequence[Sensors]) -> Sensors:
-    """Return the mean of people's averages, on the channels of the one with the most."""
+    """Return the mean of people's averages, on the channels of the fullest cap."""
     grid = max(people, key=lambda own: len(own.names))
     total, count = np.zeros((2, *grid.data.shape))
     for own in people:

@@ -86,7 +86,8 @@ def _covariates(
             )
         if count := np.sum(is_inside & ~is_usable):
             warn(
-                f"{count} epochs lack the covariate {name!r}. They are scored, but left out of the contrast."
+                f"{count} epochs lack the covariate {name!r}. They are scored, but "
+                "left out of the contrast."
             )
         spread = usable.std(axis=0)
         values = (values - usable.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
@@ -104,9 +105,9 @@ def _check_separable(
     rest = factors - design @ np.linalg.lstsq(design, factors)[0]
     if not np.linalg.norm(rest) > 1e-3 * np.linalg.norm(factors):
         raise ValueError(
-            f"The covariates {listing([names] if isinstance(names, str) else names)} leave "
-            "nothing of the contrast: they tell its conditions apart, or are missing for "
-            "a whole one. Leave out the one that does."
+            f"The covariates {listing([names] if isinstance(names, str) else names)} "
+            "leave nothing of the contrast: they tell its conditions apart, or are "
+            "missing for a whole one. Leave out the one that does."
         )
 
 

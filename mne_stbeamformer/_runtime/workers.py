@@ -89,7 +89,7 @@ def map_arrays(
     n_jobs: int | None,
     label: str,
 ) -> Iterator[Any]:
-    """Yield ``function(*job)`` in order: from a Dask cluster if one is in use, else threads."""
+    """Yield ``function(*job)`` in order, from any Dask cluster or else from threads."""
     if "Dask" in type(joblib.parallel.get_active_backend()[0]).__name__:
         each = _on_cluster(function, iter(jobs), n_jobs)
     else:

@@ -160,9 +160,9 @@ def make_st_lcmv(
         The trials from which the noise is learned.
     template : mne.Evoked | dict of mne.Evoked | Study
         The component, or several by name. Each filter has gain 1 on its own template
-        and 0 on the others. A template is zero outside its own time range. A study gives
-        this person's filter under its own model, adapted by the labels that these epochs
-        have, and takes no other argument.
+        and 0 on the others. A template is zero outside its own time range. A study
+        gives this person's filter under its own model, adapted by the labels that these
+        epochs have, and takes no other argument.
     method : "full" | "chained"
         One filter over channels and times (eq. 7), or a spatial filter followed by a
         temporal one (eq. 10). The small covariances of ``"chained"`` use OAS, unless
@@ -221,8 +221,8 @@ def make_st_lcmv(
         options = nulls, picks, tmin, tmax
         if settings != FilterSettings() or any(own is not None for own in options):
             raise ValueError(
-                "A study has settled how its filters are made. Leave the other arguments "
-                "out, or pass study.template in its place."
+                "A study has settled how its filters are made. Leave the other "
+                "arguments out, or pass study.template in its place."
             )
         return template._filter(epochs)
     if template is None:
@@ -240,7 +240,7 @@ def fit_filters(
     picks: Picks,
     extent: tuple[float | None, float | None],
 ) -> STBeamformer:
-    """Fit the filters of given templates, from the first to the last time of ``extent``."""
+    """Fit the filters of given templates, between the two times of ``extent``."""
     names, n = templates.shared_names(epochs.info, picks), templates.n_measured
     sensors = unwrap(epochs, None, *extent, names=names)
     labels = settings.labels(sensors.inst)

@@ -138,13 +138,13 @@ class Labellings:
         return self.values * weights / np.take_along_axis(totals, self.levels, axis=1)
 
     def _free_covariates(self, weights: Array) -> tuple[Array, Array]:
-        """Return what the labels leave of each covariate, and their inverse products."""
+        """Return what labels leave of the covariates, and their inverse products."""
         each = [self._residuals(column[None], weights) for column in self.covariates.T]
         free = np.stack(each, axis=1)
         return free, np.linalg.pinv(free * weights @ free.mT, 1e-10, hermitian=True)
 
     def _residuals(self, values: Array, weights: Array) -> Array:
-        """Take out the conditions' means, or the mean and the slope on the predictor."""
+        """Take out the conditions' means, or a line through the predictor."""
         residuals = self._centred(values, weights)
         if not self.is_continuous:
             return residuals

@@ -132,9 +132,9 @@ def _named_values(sensors: Sensors, component: Any) -> tuple[str, Array]:
     elif values.shape != (n_epochs, len(sensors.times)):
         found = f"shape {values.shape}" if values.ndim else type(component).__name__
         raise ValueError(
-            "component must be a Discriminator, an STBeamformer, a Study, a metadata column, "
-            f"one value for each of the {n_epochs} epochs, or time courses of shape "
-            f"({n_epochs}, {n_times}); got {found}."
+            "component must be a Discriminator, an STBeamformer, a Study, a metadata "
+            f"column, one value for each of the {n_epochs} epochs, or time courses of "
+            f"shape ({n_epochs}, {n_times}); got {found}."
         )
     return "component", _numbers(values)
 

@@ -69,7 +69,7 @@ class AdaptedScorer:
         return max(_BATCH_VALUES // size, 1)
 
     def shuffled(self, labellings: Mapping[Any, Labellings]) -> dict[Any, Array]:
-        """Return each person's (labellings, trials, 1) amplitudes under other labels."""
+        """Return people's (labellings, trials, 1) amplitudes under other labels."""
         fits = self._score(labellings, self._evidence(labellings)[0])
         return {name: fit.scores.amplitudes for name, fit in fits.items()}
 
@@ -109,7 +109,7 @@ class AdaptedScorer:
             )
 
     def _by_name(self, each: Iterator[list[Any]]) -> dict[Any, Any]:
-        found = {}
+        found: dict[Any, Any] = {}
         for visits, own in zip(self._visits, each, strict=True):
             found |= dict(zip(visits, own, strict=True))
         return {name: found[name] for name in self.people}
@@ -117,7 +117,7 @@ class AdaptedScorer:
     def _evidence(
         self, labellings: Mapping[Any, Labellings]
     ) -> tuple[Evidence | None, Array]:
-        """Return everyone's evidence, if they share a template, and each one's first sum."""
+        """Return the evidence on a common template, and each person's first sum."""
         total, sums = None, []
         if self.cohort.analysis.learns_template and len(self._visits) > 1:
             jobs = zip(self._members(labellings))

@@ -82,8 +82,9 @@ def compute_amplitudes(
         The component's channels, for the same two purposes. Without a window or
         ``roi``, ``window_mean`` takes them from the peak of the template.
     span : "epoch" | "window"
-        The samples that the filter may use. The whole epoch cancels more noise, but lets
-        in effects from other times. :func:`fit_study` keeps to the window by default.
+        The samples that the filter may use. The whole epoch cancels more noise, but
+        lets in effects from other times. :func:`fit_study` keeps to the window by
+        default.
     adapt : "auto" | bool
         Let each person's template depart from the common one in map, timing and width,
         as far as their other trials support. ``"auto"`` adapts a template that is
@@ -114,7 +115,8 @@ def compute_amplitudes(
         separates ``contrast``. With ``adapt=True``, the farthest that it may move.
     refine, denoise : bool
         As in :func:`make_template`. An adapted template with ``refine=False`` may cover
-        the whole epoch. It is always denoised, so ``denoise=False`` needs ``adapt=False``.
+        the whole epoch. It is always denoised, so ``denoise=False`` needs
+        ``adapt=False``.
     method, cov, center, picks, rank
         As in :func:`make_st_lcmv`. ``method="chained"`` and scikit-learn covariances
         do not adapt.

@@ -28,8 +28,9 @@ Template: TypeAlias = mne.Evoked | Mapping[str, mne.Evoked] | None
 class Analysis(TemplateSettings, FilterSettings):
     """Everything that defines the amplitudes, but the data.
 
-    ``preset`` names the component. ``fitted`` is the template of a study that is applied
-    to new epochs. Those must have its channels and times, but may lack the contrast.
+    ``preset`` names the component. ``fitted`` is the template of a study that is
+    applied to new epochs. Those must have its channels and times, but may lack the
+    contrast.
     """
 
     templates: Templates = field(default_factory=lambda: Templates.of(None))
@@ -68,8 +69,9 @@ class Analysis(TemplateSettings, FilterSettings):
         )
         if analysis.adapts and not analysis.denoise:
             warn(
-                "denoise=False has no effect on a template that adapts, which is always "
-                "denoised. Add adapt=False for the template of van Vliet et al. (2016)."
+                "denoise=False has no effect on a template that adapts, which is "
+                "always denoised. Add adapt=False for the template of van Vliet et "
+                "al. (2016)."
             )
         return analysis
 

@@ -31,7 +31,7 @@ _OWNER = "The study"
 
 
 def for_new_people(measurement: Measurement) -> Analysis:
-    """Return the settings for new people. A learned, fixed template is now a given one."""
+    """Return the settings for new people; a fixed template is now a given one."""
     template = next(iter(measurement.templates.values()))
     analysis = replace(
         measurement.analysis, fitted=template, behavior=None, behavior_on=None

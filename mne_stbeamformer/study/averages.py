@@ -22,8 +22,8 @@ EFFECT = 0
 class Averages:
     """One person's whole epochs, averaged without the outliers.
 
-    ``waves`` has a row for each column of ``factors``. It holds the channels of ``roi``,
-    or all if there is none. ``effect`` is the contrast's wave on all channels.
+    ``waves`` has a row for each column of ``factors``. It holds the channels of
+    ``roi``, or all if there is none. ``effect`` is the contrast's wave on all channels.
     """
 
     factors: pd.DataFrame

@@ -32,7 +32,7 @@ def place_of(
     runner: Runner,
     picks: Picks,
 ) -> dict[str, Any]:
-    """Return ``tmin``, ``tmax`` and ``roi``: the user's ``own``, or else the preset's."""
+    """Return ``tmin``, ``tmax`` and ``roi``: the user's ``own``, or the preset's."""
     usual = PRESETS[preset]
     where = {
         key: getattr(usual, key) if value is None else value

@@ -17,11 +17,13 @@ from .person import search_among
 from .scale import Estimate, at_sites
 from .table import PersonResult
 
-# In standard errors. Cross-fitted folds depend on each other, which makes chance larger.
+# In standard errors. Cross-fitted folds depend on each other, which makes chance
+# larger.
 CLEAR, _SHOWN = 4.0, 3.0
 # The sites should show this share of what the strongest channel does.
 _LEAST_AT_SITES = 0.3
-# The window should hold this share of a template, unless it lasts under _NARROW seconds.
+# The window should hold this share of a template, unless it lasts under _NARROW
+# seconds.
 _LEAST_IN_WINDOW, _NARROW = 0.45, 0.05
 # A map that correlates so well with the eyes' is theirs.
 _EYE_LIKE = 0.8
@@ -31,46 +33,44 @@ _FAR_LESS = 0.4
 
 
 def doubts(
-    measurement: Measurement, key: str, in_window: Callable[[], Measurement]
+    measurement: Measurement,
+    key: str,
+    in_window: Callable[[], Measurement],
+    of_place: bool,
 ) -> list[str]:
-    """Return the reasons why a component's effect may not be what its name says.
+    """Return the reasons why an effect may lie at another time, or ``of_place`` too.
 
     ``in_window`` measures again with the window's samples alone, which is done only if
     the window mean leaves it open where the effect comes from.
     """
-    analysis = measurement.analysis
+    analysis, found = measurement.analysis, []
     if analysis.contrast is None or measurement.n_seen:
         return []
-    window = _effect(measurement, lambda own: own.components[key].window_mean)
-    found = [_of_eog(measurement, key)]
-    if (
-        analysis.span == "epoch"
-        and analysis.tmin is not None
-        and analysis.tmax is not None
-    ):
-        if _lies_outside(measurement, key):
-            return [*filter(None, found), _of_other_time(measurement)]
-        if abs(window.t) < _SHOWN:
-            inside = in_window()
-            if inside.scales[key].t < min(_SHOWN, measurement.scales[key].t / 2):
-                return [*filter(None, found), _of_other_time(measurement)]
-            measurement = inside
-    if analysis.shapes_by_labels:
-        found += [_of_template(measurement, key), _of_polarity(measurement, key)]
-    elif len(analysis.components) == 1:
-        found.append(_of_weak_window(measurement, key))
+    if analysis.span == "epoch" and None not in (analysis.tmin, analysis.tmax):
+        whole, window = measurement.scales[key].t, _window_effect(measurement, key)
+        is_outside = of_place and _lies_outside(measurement, key)
+        if not is_outside and abs(window.t) < _SHOWN:
+            measurement = in_window()
+            is_outside = measurement.scales[key].t < min(_SHOWN, whole / 2)
+        found.append(_of_other_time(measurement) if is_outside else None)
+    if of_place and not any(found):
+        found.append(_of_eog(measurement, key))
+        if analysis.shapes_by_labels:
+            found += [_of_template(measurement, key), _of_polarity(measurement, key)]
+        elif len(analysis.components) == 1:
+            found.append(_of_weak_window(measurement, key))
     return [*filter(None, found)]
 
 
 def poor_template(measurement: Measurement, key: str) -> str | None:
-    """Say so if a given template passes far less of the contrast than the window mean."""
+    """Say so if a given template passes far less than the window mean does."""
     analysis, nominal = measurement.analysis, measurement.scales[key].nominal
     is_alone = (
         len(analysis.templates.names) == 1 and not analysis.templates.cancels_eyes
     )
     if analysis.learns_template or analysis.contrast is None or not is_alone:
         return None
-    window = _effect(measurement, lambda own: own.components[key].window_mean)
+    window = _window_effect(measurement, key)
     passed = _effect(measurement, lambda own: nominal * own.components[key].amplitude)
     margin = _effect(
         measurement,
@@ -82,26 +82,28 @@ def poor_template(measurement: Measurement, key: str) -> str | None:
     if not (abs(window.t) > _SHOWN and np.sign(window.effect) * margin.t > _SHOWN):
         return None
     return (
-        f"The template passes only {passed.effect / window.effect:.0%} of the effect that "
-        "the window mean shows, so it does not describe these data. Check that both have "
-        "the same reference, channels and timing, or leave the template out to learn one."
+        f"The template passes only {passed.effect / window.effect:.0%} of the effect "
+        "that the window mean shows, so it does not describe these data. Check that "
+        "both have the same reference, channels and timing, or leave the template "
+        "out to learn one."
     )
 
 
 def missing_scale(measurement: Measurement, key: str) -> str | None:
-    """Say so if neither the contrast nor the template gives amplitudes a size in volts."""
+    """Say so if neither the contrast nor the template gives a size in volts."""
     analysis, scale = measurement.analysis, measurement.scales[key]
     if np.isnan(scale.factor):
         return (
-            f"The template lacks {listing(analysis.sites)}, so window_amplitude is empty. "
-            "Give sites that it has."
+            f"The template lacks {listing(analysis.sites)}, so window_amplitude is "
+            "empty. Give sites that it has."
         )
     if scale.is_measured or not analysis.learns_template:
         return None
     return (
         f"{analysis.name} has no clear effect in this window, so the template that was "
         "learned from it is mostly noise. The test holds, but window_amplitude has no "
-        "measured scale, and would understate other effects. For those, give a template."
+        "measured scale, and would understate other effects. For those, give a "
+        "template."
     )
 
 
@@ -111,8 +113,12 @@ def _effect(
     return Estimate.of(measurement.results, measure, "trials")
 
 
+def _window_effect(measurement: Measurement, key: str) -> Estimate:
+    return _effect(measurement, lambda own: own.components[key].window_mean)
+
+
 def _lies_outside(measurement: Measurement, key: str) -> bool:
-    """Say whether a template that may reach beyond the window has most of itself there."""
+    """Say whether most of a learned template lies outside the window."""
     analysis, template = measurement.analysis, measurement.templates[key]
     if measurement.learned is None or not (
         analysis.learns_template and analysis.refine
@@ -130,9 +136,9 @@ def _lies_outside(measurement: Measurement, key: str) -> bool:
 def _of_other_time(measurement: Measurement) -> str:
     analysis = measurement.analysis
     return (
-        f"Most of the effect comes from before or after the window of {analysis.tmin:g} to "
-        f"{analysis.tmax:g} s, so it may not be this component. Use fit_study, or pass "
-        "span='window', to measure the window alone."
+        "Most of the effect comes from before or after the window of "
+        f"{analysis.tmin:g} to {analysis.tmax:g} s, so it may not be this component. "
+        "Use fit_study, or pass span='window', to measure the window alone."
     )
 
 
@@ -153,9 +159,9 @@ def _of_weak_window(measurement: Measurement, key: str) -> str | None:
     ):
         return None
     return (
-        f"The effect is not at {listing(measurement.analysis.sites)}: the window mean there "
-        "shows far less of it than the template implies. Leave the template out of "
-        "fit_study to see where it lies."
+        f"The effect is not at {listing(measurement.analysis.sites)}: the window mean "
+        "there shows far less of it than the template implies. Leave the template "
+        "out of fit_study to see where it lies."
     )
 
 
@@ -166,7 +172,8 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     shape = template.data[0, :, window]
     eyes = None if analysis.templates.cancels_eyes else _eye_movement(template, shape)
     blame = (
-        f" Its map is that of {eyes}. Reject those trials, or cancel them with nulls='eyes'."
+        f" Its map is that of {eyes}. Reject those trials, or cancel them with "
+        "nulls='eyes'."
         if eyes
         else ""
     )
@@ -179,12 +186,13 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     channel, sample = peak_cell(shape * (strength > 0)[:, None], template.types)
     strongest = np.array(template.names)[np.argsort(-strength)[:3]]
     return (
-        f"The effect is not in the window mean at {listing(analysis.sites)}, which holds "
-        f"{abs(sites.mean()) / strength.max():.0%} of what the strongest channel shows. It is "
-        f"largest at {listing(strongest)}, and peaks at {template.names[channel]!r} at "
-        f"{template.times[window][sample]:.3f} s.{blame} The amplitudes measure that effect, "
-        "and the sites give them no scale in volts. Check roi and the window against the "
-        "difference wave, as Study.plot() draws it."
+        f"The effect is not in the window mean at {listing(analysis.sites)}, which "
+        f"holds {abs(sites.mean()) / strength.max():.0%} of what the strongest "
+        f"channel shows. It is largest at {listing(strongest)}, and peaks at "
+        f"{template.names[channel]!r} at {template.times[window][sample]:.3f} "
+        f"s.{blame} The amplitudes measure that effect, and the sites give them no "
+        "scale in volts. Check roi and the window against the difference wave, as "
+        "Study.plot() draws it."
     )
 
 
@@ -223,9 +231,10 @@ def _of_eog(measurement: Measurement, key: str) -> str | None:
         if abs(eog.t) > _SHOWN and abs(eog.effect) > 1.5 * scalp:
             factor, unit = display_unit("eeg")
             return (
-                f"Eye movements follow the contrast: in the window, the EOG channel {name!r} "
-                f"differs by {factor * eog.effect:.2g} {unit}, which is more than the "
-                "scalp does. Reject those trials, or cancel them with nulls='eyes'."
+                "Eye movements follow the contrast: in the window, the EOG channel "
+                f"{name!r} differs by {factor * eog.effect:.2g} {unit}, which is more "
+                "than the scalp does. Reject those trials, or cancel them with "
+                "nulls='eyes'."
             )
     return None
 
@@ -239,6 +248,6 @@ def _of_polarity(measurement: Measurement, key: str) -> str | None:
     return (
         f"{analysis.name} is {'positive' if nominal > 0 else 'negative'} at "
         f"{listing(analysis.sites)}, unlike this component "
-        f"({PRESETS[analysis.preset].contrast}). A larger amplitude means more of what was "
-        "found. Check the order of the contrast, and look at the template."
+        f"({PRESETS[analysis.preset].contrast}). A larger amplitude means more of "
+        "what was found. Check the order of the contrast, and look at the template."
     )

@@ -89,9 +89,9 @@ class Findings:
             tests = _tests(fit, n_permutations, blocks, rng, every_level)
         for note in notes:
             warn(note)
-        fit.warn_if_doubtful([k for k, own in tests.items() if own[0].pvalue <= 0.05])
+        fit.warn_if_doubtful()
         table, fits = measurement.table(fit.in_volts), _timing(measurement, cohort)
-        notes = fit.said + notes
+        notes = list(dict.fromkeys(fit.said + notes))
         return cls(measurement, cohort, table, tests, blocks, notes, fits, fit.in_volts)
 
     @property

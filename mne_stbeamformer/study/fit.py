@@ -50,16 +50,17 @@ def fit_study(
 ) -> Study:
     """Measure a component in every trial, in the microvolts of its window mean.
 
-    The component's shape is learned from the contrast in the other people, and adapted to
-    each person in their other trials. A filter then passes that shape, and as little of
-    the person's noise as it can. No filter has seen the label of a trial that it scores.
+    The component's shape is learned from the contrast in the other people, and adapted
+    to each person in their other trials. A filter then passes that shape, and as little
+    of the person's noise as it can. No filter has seen the label of a trial that it
+    scores.
 
     Parameters
     ----------
     epochs : mne.Epochs | path-like | list | dict
         One person, or a group: a list, ``{subject: epochs}``, ``{subject: {session:
-        epochs}}``, a pattern of files or a folder of BIDS derivatives. A person who cannot
-        be measured is left out, with a warning that says why.
+        epochs}}``, a pattern of files or a folder of BIDS derivatives. A person who
+        cannot be measured is left out, with a warning that says why.
     template : mne.Evoked | dict of mne.Evoked | None
         The component's shape, or several by name. Without it, one is learned from
         ``contrast``, or else drawn for ``component``.
@@ -67,25 +68,27 @@ def fit_study(
         ``(a, b)`` for a minus b, ``{condition: weight}``, or a numeric metadata column.
         Epochs outside it are scored too.
     component : str | None
-        A preset for the window, the sites and the sign: ``"N170"``, ``"MMN"``, ``"N2pc"``,
-        ``"N400"``, ``"P3"``, ``"LRP"`` or ``"ERN"``. The next three arguments override it.
-        The N2pc and the LRP need the result of :func:`lateralize`.
+        A preset for the window, the sites and the sign: ``"N170"``, ``"MMN"``,
+        ``"N2pc"``, ``"N400"``, ``"P3"``, ``"LRP"`` or ``"ERN"``. The next three
+        arguments override it. The N2pc and the LRP need the result of
+        :func:`lateralize`.
     tmin, tmax : float | None
-        The window in which you would take a mean amplitude, in seconds. Each end goes to
-        the nearest sample, as in MNE's ``crop``.
+        The window in which you would take a mean amplitude, in seconds. Each end goes
+        to the nearest sample, as in MNE's ``crop``.
     roi : str | list of str | None
         The sites at which you would take it. They set the scale in volts, and you are
-        warned if the effect lies elsewhere. By default they are where the template peaks.
+        warned if the effect lies elsewhere. By default they are where the template
+        peaks.
     span : "window" | "epoch"
         The samples that filters may use. With ``"window"``, nothing outside it and the
         baseline changes an amplitude, except by making a trial an outlier. ``"epoch"``
         cancels more noise, but lets in effects from other times.
     covariates : str | list of str | None
-        Metadata columns, such as the reaction time, that the contrast and its template are
-        adjusted for. The amplitudes in the table are not.
+        Metadata columns, such as the reaction time, that the contrast and its template
+        are adjusted for. The amplitudes in the table are not.
     adapt : "auto" | bool
-        Let each person's template depart from the common one, as far as their other trials
-        support. ``"auto"`` adapts a learned template, and True also a given one.
+        Let each person's template depart from the common one, as far as their other
+        trials support. ``"auto"`` adapts a learned template, and True also a given one.
     nulls : mne.Evoked | "eyes" | list | dict | None
         Templates to cancel without measuring them; ``"eyes"`` cancels eye movements.
     cv, groups, task, participants, behavior, behavior_on, picks, n_jobs, cache, verbose
@@ -99,8 +102,8 @@ def fit_study(
     Warns
     -----
     RuntimeWarning
-        If the effect lies at other sites or times than those named, if it looks like eye
-        movements, or if it is too weak to give the amplitudes a scale in volts.
+        If the effect lies at other sites or times than those named, if it looks like
+        eye movements, or if it is too weak to give the amplitudes a scale in volts.
 
     See Also
     --------

@@ -46,11 +46,16 @@ class Fit:
 
     def warn_if_doubtful(self, significant: Sequence[str] = ()) -> None:
         """Give all doubts about the effects that are clear, or ``significant``."""
-        measurement, scales = self.measurement, self.measurement.scales
-        self.warn_of_doubts(
-            [k for k, own in scales.items() if own.t > checks.CLEAR or k in significant]
-        )
-        for key in scales:
+        measurement = self.measurement
+        in_window: Callable[[], Measurement] = cache(self._in_window)
+        for key, scale in measurement.scales.items():
+            is_clear = scale.t > checks.CLEAR
+            if (is_clear or key in significant) and key not in self._checked:
+                self._checked.add(key)
+                # The released calls do not place a weak effect: its map is too noisy.
+                of_place = is_clear or self.in_volts
+                for doubt in checks.doubts(measurement, key, in_window, of_place):
+                    self.say(doubt)
             self.say(checks.poor_template(measurement, key))
             self.say(checks.missing_scale(measurement, key) if self.in_volts else None)
 
@@ -59,14 +64,6 @@ class Fit:
         if doubt and doubt not in self.said:
             self.said.append(doubt)
             warn(doubt)
-
-    def warn_of_doubts(self, components: list[str]) -> None:
-        """Warn if the effect of these components lies at another time or place."""
-        in_window: Callable[[], Measurement] = cache(self._in_window)
-        for key in [key for key in components if key not in self._checked]:
-            self._checked.add(key)
-            for doubt in checks.doubts(self.measurement, key, in_window):
-                self.say(doubt)
 
     def _in_window(self) -> Measurement:
         cohort = self.scorer.cohort
@@ -90,7 +87,9 @@ class Fit:
         outcomes = relabelled(measurement, self.scorer, level, count, blocks, random)
         within = measurement.analysis.groups if blocks is None else blocks
         is_blocked = level == "trials" and within is not None and within is not False
-        return {
+        tests = {
             key: summarised(outcome, measurement, key, level, is_blocked)
             for key, outcome in outcomes.items()
         }
+        self.warn_if_doubtful([key for key, own in tests.items() if own.pvalue <= 0.05])
+        return tests

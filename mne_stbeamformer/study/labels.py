@@ -22,8 +22,8 @@ from .analysis import Analysis
 class Labels:
     """The true labels and the folds, with the epochs' events and metadata.
 
-    If ``is_stratified``, the folds were cut by condition. ``groups`` are the epochs that
-    stayed in one fold.
+    If ``is_stratified``, the folds were cut by condition. ``groups`` are the epochs
+    that stayed in one fold.
     """
 
     true: Labellings
@@ -102,7 +102,7 @@ class Exchange:
 
     @classmethod
     def of(cls, labels: Labels, is_used: Array, blocks: Blocks) -> "Exchange":
-        """Read a test's ``blocks``. The labels have all that is needed of the epochs."""
+        """Read a test's ``blocks``. The labels stand in for the epochs."""
         codes = exchange_blocks(labels, labels.groups, blocks)
         with collect_warnings() as doubts:
             warn_if_blocked(labels, labels.values, codes)

@@ -87,7 +87,7 @@ class StudyModel:
 
 
 def _scale_of(response: str, measurements: list[Measurement]) -> Scale | None:
-    """Return the scale of a response that is in the window mean's volts, if measured."""
+    """Return the scale of a response in the window mean's volts, if measured."""
     if "window_amplitude" not in response or not measurements:
         return None
     scales = [scale for scale in measurements[0].scales.values() if scale.is_measured]
@@ -95,7 +95,7 @@ def _scale_of(response: str, measurements: list[Measurement]) -> Scale | None:
 
 
 def _widened(terms: pd.DataFrame, scale: Scale) -> pd.DataFrame:
-    """Add the doubt about the scale to each interval, with Welch's degrees of freedom."""
+    """Add the scale's error to each interval, with Welch's degrees of freedom."""
     own, added = (
         terms["std_error"] ** 2,
         (terms["estimate"] * scale.error / scale.factor) ** 2,

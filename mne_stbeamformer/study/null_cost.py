@@ -56,7 +56,8 @@ def null_cost(
         The components to measure.
     nulls : mne.Evoked | list | dict | None
         Further templates to cancel.
-    contrast, tmin, tmax, roi, span, adapt, cv, groups, tolerance, max_shift, refine, denoise
+    contrast, tmin, tmax, roi, span, adapt, cv, groups, tolerance, max_shift, refine,
+    denoise
         As in :func:`mne_stbeamformer.compute_amplitudes`.
     method, cov, center, picks, rank
         As there too.

@@ -38,8 +38,8 @@ from .table import Trials, trial_rows
 class Person:
     """One person's trials, with the given templates on their channels and samples.
 
-    ``whole`` holds the epochs, and ``sensors`` the part that filters may use. If a group
-    has a ``shared`` template or grid, that is limited to its channels.
+    ``whole`` holds the epochs, and ``sensors`` the part that filters may use. If a
+    group has a ``shared`` template or grid, that is limited to its channels.
     """
 
     def __init__(

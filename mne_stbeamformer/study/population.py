@@ -51,7 +51,7 @@ class Population:
         given: Array,
         analysis: Analysis,
     ) -> "Population":
-        """Pool people, each at the same size. The grid's one trial has their reference."""
+        """Pool people at the same size. The grid's one trial has their reference."""
         n_channels = len(grid.names)
         spatial, counts = np.zeros((2, n_channels, n_channels))
         scales = np.full((len(people), n_channels), np.nan)
@@ -139,7 +139,7 @@ class Population:
         )
 
     def on_grid(self, shapes: Array, like: Sensors | None = None) -> Sensors:
-        """Return (shapes, channels, cosines) as samples, on all channels or a person's."""
+        """Return (shapes, channels, cosines) as samples; ``like`` has the channels."""
         samples = from_cosines(shapes, len(self.grid.times))
         if like is not None:
             rows, own = on_channels(self.grid.info, like.info)

@@ -26,8 +26,8 @@ class Reduced:
     """A person's trials, given template and targets, as (..., channels, cosines).
 
     ``sample`` is one ordinary trial, on the channels and times that were used. The
-    ``background`` is that of channels divided by ``scale``, and has a mean variance of 1.
-    ``window_mean`` is None if a template has yet to choose its window or sites.
+    ``background`` is that of channels divided by ``scale``, and has a mean variance of
+    1. ``window_mean`` is None if a template has yet to choose its window or sites.
     """
 
     trials: Trials
@@ -48,7 +48,7 @@ class Reduced:
         extent: tuple[float | None, float | None] = (None, None),
         count: int | None = None,
     ) -> "Reduced":
-        """Reduce a person, over the ``extent`` and to the ``count`` of a group if known."""
+        """Reduce a person, over a group's ``extent`` and to its ``count`` if known."""
         analysis, space = person.analysis, person.space
         span = time_window(person.sensors.times, person.sensors.sfreq, *extent)
         sensors, targets = person.sensors.during(span), person.targets()
@@ -86,7 +86,7 @@ class Reduced:
         )
 
     def rows_in(self, grid: Sensors) -> Array:
-        """Return where each of the person's channels lies in a grid that has them all."""
+        """Return the rows of the person's channels in a grid, if it has them."""
         spelling = channels.match_names(self.sample.names, grid.names)
         return channels.indices(grid.info, list(spelling.values()))
 

@@ -104,7 +104,8 @@ def relabelled(
     return outcomes
 
 
-# A batch has each person's labels, their amplitudes under them, and signs for the effects.
+# A batch has each person's labels, their amplitudes under them, and signs for the
+# effects.
 _Batches = Iterator[tuple[dict[Any, Labellings], dict[Any, Array], dict[Any, Array]]]
 
 

@@ -35,7 +35,7 @@ class Estimate:
         measure: Callable[[PersonResult], Array],
         level: str,
     ) -> "Estimate":
-        """Average people's effects. The error is that of these trials, or these people."""
+        """Average people's effects. The error is over trials, or over people."""
         each = [own.trials.estimate(measure(own)) for own in results.values()]
         effects, errors, freedom = np.transpose(each)
         subjects = subject_numbers(results)
@@ -63,9 +63,9 @@ class Estimate:
 class Scale:
     """Volts or tesla of window mean for each common template, and that factor's error.
 
-    If it ``is_measured``, it is the contrast's effect on the window mean over its effect
-    on the amplitude. Else it is the template's own window mean, ``nominal``. ``t`` says
-    how clear the effect on the amplitude is.
+    If it ``is_measured``, it is the contrast's effect on the window mean over its
+    effect on the amplitude. Else it is the template's own window mean, ``nominal``.
+    ``t`` says how clear the effect on the amplitude is.
     """
 
     factor: float

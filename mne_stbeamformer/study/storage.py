@@ -69,8 +69,8 @@ def write(fname: PathLike, content: dict[str, Any], overwrite: bool) -> None:
         tree = codec.encode(content, arrays, records=_RECORDS)
     except TypeError as error:
         raise TypeError(
-            f"The study cannot be saved, because {error}. Keep only numbers and text in "
-            "the metadata and in people's names."
+            f"The study cannot be saved, because {error}. Keep only numbers and text "
+            "in the metadata and in people's names."
         ) from error
     # One dataset for each of a thousand people's arrays would take minutes.
     layout = [(array.dtype.str, array.shape) for array in arrays]

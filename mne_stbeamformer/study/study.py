@@ -159,8 +159,6 @@ class Study(Summary):
             )
             return self._tests[level]
         test = self._fit.tests(level, n_permutations, blocks, rng)[key]
-        if test.pvalue <= 0.05:
-            self._fit.warn_of_doubts([key])
         self._tests[level] = test
         return test
 

@@ -28,7 +28,7 @@ EXEMPT = {
     "take tables": """
         compare_models fit_mixed_model measurement_quality plot_amplitudes plot_roc
         person_reliability split_half_reliability""",
-    "take a file; tests/erp holds their round trips": "read_discriminator read_st_lcmv",
+    "take a file": "read_discriminator read_st_lcmv read_study",
     "take a file of a source model": """
         read_dynamic_beamformer read_task_specific_inverse""",
     "are the results of exempt functions": "McNemarTest MixedModel ShiftTest",
@@ -168,6 +168,12 @@ _COMPONENTS = [
         lambda s: stb.make_st_lcmv(s.epochs, {MARKUP: s.template}, nulls=s.null),
         lambda filters: filters.weights,
         degree=-1,
+    ),
+    Case(
+        "fit_study",
+        lambda s: stb.fit_study(s.epochs, **CONTRASTED),
+        lambda study: study.table[[*MEASURES, "window_amplitude"]],
+        degree=(0, 0, 0, 1, 1, 1),
     ),
     Case("apply_st_lcmv", lambda s: stb.apply_st_lcmv(s.epochs, _filters(s))),
     Case(

@@ -89,7 +89,7 @@ class Adaptation:
         return mixed(solved, shapes, self.targets), shapes[:1]
 
     def best_fit(self, labels: Labellings, templates: Array) -> int:
-        """Return which of some (templates, channels, cosines) the effect is most like."""
+        """Return which of (templates, channels, cosines) the effect is most like."""
         filters, effects = self._matched(self._whole, labels, Shapes.of(templates))
         matched, information = effects.matched[0, 0], effects.information[0, 0]
         gains = np.diag(filters.gains) + information * matched**2
@@ -131,7 +131,9 @@ class Adaptation:
         """Return a template for each labelling, and its gain if that is known."""
         if anchor is not None and not effects.spread.any():
             return anchor.templates, None
-        n_nominal = _BALANCED * filters.noise.ridge.weights[:-1] @ labellings.is_inside
+        n_nominal = _BALANCED * float(
+            filters.noise.ridge.weights[:-1] @ labellings.is_inside
+        )
         departure = Departure.of(filters, effects, len(self.prior), n_nominal)
         if anchor is None:
             return filters.at_fitted_size(

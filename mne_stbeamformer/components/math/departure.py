@@ -18,9 +18,10 @@ from .matched import Effects, MatchedFilters
 
 @dataclass(frozen=True)
 class Anchor:
-    """(labellings or 1, shapes) common templates, and the metric that compares with them.
+    """(labellings or 1, shapes) common templates, and a metric for comparing with them.
 
-    ``metric`` holds the shapes' plain products, and ``dual`` is the templates times that.
+    ``metric`` holds the shapes' plain products, and ``dual`` is the templates times
+    that.
     """
 
     templates: Array
@@ -38,9 +39,9 @@ class Anchor:
 class Departure:
     """δ's posterior, for each labelling and each of its variances on the grid.
 
-    ``gains`` and ``matched`` are G's eigenvalues and h on its ``axes``. The covariance is
-    C = V - ``downdate`` VhhᵀV over n, for the (grid, axes) diagonals V in ``variance``.
-    The log ``evidence`` is that of a person without a common template.
+    ``gains`` and ``matched`` are G's eigenvalues and h on its ``axes``. The covariance
+    is C = V - ``downdate`` VhhᵀV over n, for the (grid, axes) diagonals V in
+    ``variance``. The log ``evidence`` is that of a person without a common template.
     """
 
     filters: MatchedFilters
@@ -86,16 +87,16 @@ class Departure:
         return cls(filters, effects, gains, axes, *parts)
 
     def alone(self) -> Array:
-        """Return the posterior mean of the effect, where there is no common template."""
+        """Return the posterior mean of the effect, without a common template."""
         shares = softmax(self.evidence, axis=1) * self.kept
         return shares @ self.variance * self.matched @ self.axes.T
 
     def near(self, anchor: Anchor) -> tuple[Array, Array]:
         """Return the person's templates a near the common ones μ, and each aᵀGa.
 
-        Here G is the part that no label changes. A template is E[s θ] + Var(g) μ, where s
-        is θ's size along μ. That direction explains θ best at any size, so it keeps μ's
-        sign even if the effect is reversed. Few people's are, so s is raised by one
+        Here G is the part that no label changes. A template is E[s θ] + Var(g) μ, where
+        s is θ's size along μ. That direction explains θ best at any size, so it keeps
+        μ's sign even if the effect is reversed. Few people's are, so s is raised by one
         standard deviation of g. The template gets μ's norm.
         """
         common, count = anchor.templates, len(self.axes)

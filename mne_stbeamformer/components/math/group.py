@@ -20,7 +20,8 @@ class Adapted:
     """A recording's scores, and the template that it started from.
 
     ``start`` is one row of coefficients: the others' template, or the given one. It is
-    None for a person alone. ``move`` says which of some moves fits it best to the effect.
+    None for a person alone. ``move`` says which of some moves fits it best to the
+    effect.
     """
 
     scores: Scores
@@ -77,7 +78,7 @@ def adapt(
     moves: Array | None = None,
     mapper: Mapper = in_turn,
 ) -> Adapted:
-    """Score one recording, from the given template or else from the one that is lent."""
+    """Score one recording, from the given template or else the one that is lent."""
     start = model.given_template() if len(model.given) else lent
     scores = model.score(labellings, start, mapper)
     if start is None or moves is None:

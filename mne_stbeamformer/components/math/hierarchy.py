@@ -25,7 +25,8 @@ LOG_PRIOR = -0.5 * (np.log(VARIANCES) / 1.5) ** 2
 class Evidence:
     """What people say of μ: a precision matrix, and (labellings, shapes) sums.
 
-    The evidence of independent people adds up, and μ's posterior follows from the total.
+    The evidence of independent people adds up, and μ's posterior follows from the
+    total.
     """
 
     precision: Array
@@ -41,8 +42,8 @@ class Evidence:
 
         Their effect is as precise as a mean of ``n_nominal`` trials. Their departure
         counts as noise, so that many trials do not outweigh the other people. So does
-        the effect's own variance: then a huge effect does not either, and all labellings
-        share one precision.
+        the effect's own variance: then a huge effect does not either, and all
+        labellings share one precision.
         """
         gain = n_nominal / filters.noise_level(count)
         inverse = ridge_inverse(gain * filters.gains[:count, :count], 1.0)

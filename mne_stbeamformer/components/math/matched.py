@@ -78,7 +78,7 @@ class MatchedFilters:
         return Effects(matched, information, leak, spread)
 
     def with_own_variance(self, effects: Effects) -> Array:
-        """Return one regressor's (labellings, shapes) AΣ⁻¹d, for the Σ that holds it."""
+        """Return one regressor's (labellings, shapes) AΣ⁻¹d, for a Σ that holds it."""
         spread = np.where(effects.spread > 0, effects.spread, np.inf)
         share = self.noise.ridge.penalty * effects.information[:, 0] / spread
         return share * effects.matched[:, 0]
@@ -101,8 +101,8 @@ class MatchedFilters:
     ) -> Array:
         """Return (labellings, scored trials, templates) outputs at unit gain.
 
-        ``templates`` is (labellings or 1, templates, shapes), and their products through
-        ``gains`` may be known. The last shapes are the targets' fixed ones.
+        ``templates`` is (labellings or 1, templates, shapes), and their products
+        through ``gains`` may be known. The last shapes are the targets' fixed ones.
         """
         known, start = templates.shape[2], len(self.gains) - len(targets.fixed)
 
@@ -127,7 +127,7 @@ class MatchedFilters:
         return outputs @ targets.mixtures(gains)
 
     def at_fitted_size(self, templates: Array, effects: Effects) -> Array:
-        """Return (labellings, shapes) templates at the size that fits each effect best."""
+        """Return (labellings, shapes) templates at the size that fits the effect."""
         known = templates.shape[1]
         output = np.vecdot(templates, effects.matched[:, 0, :known])
         gain = np.vecdot(templates @ self.gains[:known, :known], templates)
@@ -148,7 +148,8 @@ class MatchedFilters:
     def noise_level(self, count: int) -> float:
         """Return the factor by which new trials vary more than Σ says.
 
-        It is measured along the first ``count`` shapes, leaving out one trial at a time.
+        It is measured along the first ``count`` shapes, leaving out one trial at a
+        time.
         """
         ridge, diagonal = self.noise.ridge, self._diagonal
         is_free = diagonal > 1e-9 * diagonal.max()

@@ -46,7 +46,7 @@ class Shapes:
         return np.arange(len(self.maps)) < self.counts[:, None]
 
     def combine(self, coefficients: Array) -> Array:
-        """Return the (templates, channels, times) of rows, which may lack the last shapes."""
+        """Return the (templates, channels, times) of rows for the first shapes."""
         count = self.counts.sum()
         pairs = np.zeros((len(coefficients), *self._is_pair.shape))
         pairs[:, self._is_pair] = coefficients[:, :count]

@@ -12,13 +12,14 @@ from .layout import Layout
 from .outliers import trial_weights
 from .whitening import Whitening, leverage
 
-# White noise is added: this share of the mean variance, and of each map's own. It keeps a
-# template's errors in quiet directions from being amplified.
+# White noise is added: this share of the mean variance, and of each map's own. It keeps
+# a template's errors in quiet directions from being amplified.
 FLOOR = 0.1
 # The other people's background counts as much as this many of a person's own trials.
 _BORROWED_TRIALS = 100
-# Components are turned down, in so many rounds, if one is this far above the noise.
-_N_ROUNDS, _STRONG = 2, 3.0
+# Components are turned down, in up to so many rounds, while one is this far above the
+# noise.
+_N_ROUNDS, _STRONG = 5, 3.0
 # How far the variance along each pair of axes moves from their product to its own.
 _OWN_VARIANCE = 0.7
 # A dominant component has this share of the whole background's variance. In the real
@@ -35,7 +36,7 @@ class Kronecker:
 
     @classmethod
     def of(cls, trials: Array) -> "Kronecker":
-        """Fit centred (trials, channels, times): space, then time once that is white."""
+        """Fit centred (trials, channels, times): first in space, then in time."""
         spatial = spatial_covariance(trials)
         variance, axes = principal_axes(spatial)
         white = ((axes / np.sqrt(variance)).T @ trials).reshape(-1, trials.shape[2])
@@ -86,7 +87,7 @@ class Background:
             share = _BORROWED_TRIALS / (_BORROWED_TRIALS + len(residuals.rows))
             blend = own.toward(replace(borrowed, spatial=inside), share)
         axes, power = blend.axes(), _OWN_VARIANCE * (1 - share)
-        cells = np.mean(along_time(axes.spatial @ pilot, axes.temporal) ** 2, axis=0).T
+        cells = np.mean(axes.rotate_time(axes.spatial @ pilot) ** 2, axis=0).T
         variance = axes.variance ** (1 - power) * cells**power
         temporal = axes.temporal if slow is None else slow @ axes.temporal
         return cls(

@@ -67,8 +67,8 @@ def leverage(n_trials: int, n_courses: float, n_maps: float) -> float:
     """Return the share of a trial that a whitening cancels for having seen it.
 
     One trial moves the spatial covariance by (courses + maps) / (trials × courses)
-    along itself, and the temporal one by (courses + maps) / (trials × maps). The variance
-    of each cell adds about 1 / trials.
+    along itself, and the temporal one by (courses + maps) / (trials × maps). The
+    variance of each cell adds about 1 / trials.
     """
     share = (n_courses + n_maps) ** 2 / (n_courses * n_maps) + 1
     return share / (n_trials + share)

@@ -23,6 +23,12 @@ STUDIES = {
     "error_potentials": (("error", "correct"), 0.3, 0.5, "Fz Cz"),
     "faces_houses": (("face", "house"), 0.18, 0.28, "TP9 TP10"),
 }
+# Every real group, with a window that holds its whole effect.
+GROUPS = STUDIES | {
+    "picture_matching": (("nomatch", "match"), 0.2, 0.34, "P7 P8 PO7 PO8"),
+    "word_pairs": (("unrelated", "related"), 0.3, 0.5, "CPz"),
+    "visual_oddball": (("rare", "frequent"), 0.3, 0.6, "Pz"),
+}
 FILTERS = {
     "Published filter": {"cov": "oas", "adapt": False, "denoise": False},
     "`adapt=False`": {"adapt": False},
@@ -39,6 +45,14 @@ def load(study):
     people = [mne.read_epochs(fname).pick("eeg") for fname in files]
     if study == "faces_houses":
         people = [epochs["ptp_uv < 100"] for epochs in people]
+    return people, dict(contrast=contrast, tmin=tmin, tmax=tmax, roi=roi.split())
+
+
+def load_group(study):
+    """Return all trials of a real group, and its settings."""
+    contrast, tmin, tmax, roi = GROUPS[study]
+    files = sorted(stb.datasets.find_recording(study).glob("*-epo.fif"))
+    people = [mne.read_epochs(fname) for fname in files]
     return people, dict(contrast=contrast, tmin=tmin, tmax=tmax, roi=roi.split())
 
 

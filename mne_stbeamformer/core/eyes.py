@@ -9,7 +9,7 @@ from .scalp import MIRROR
 from .typing import Array
 
 # The right eye, in radii of the head from its centre, and how far it may be from there.
-_EYE, _DOUBT = np.array([0.35, 0.8, -0.4]), 0.12
+_EYE, _DOUBT = np.array([0.35, 0.65, -0.4]), 0.12
 _CHANNELS_PER_MAP, _MOST_MAPS = 5, 6
 
 

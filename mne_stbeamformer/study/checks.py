@@ -25,8 +25,9 @@ _LEAST_AT_SITES = 0.3
 # The window should hold this share of a template, unless it lasts under _NARROW
 # seconds.
 _LEAST_IN_WINDOW, _NARROW = 0.45, 0.05
-# A map that correlates so well with the eyes' is theirs.
-_EYE_LIKE = 0.8
+# A map that correlates so well with the eyes' is theirs; less will do if it is off
+# site.
+_EYE_LIKE, _EYE_LIKE_OFF_SITE = 0.85, 0.65
 _FEWEST_ELECTRODES = 8
 # An amplitude and the window mean disagree if one is under this share of the other.
 _FAR_LESS = 0.4
@@ -170,19 +171,19 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     analysis, template = measurement.analysis, measurement.templates[key]
     window = search_among(analysis, template.info, template.times).window
     shape = template.data[0, :, window]
-    eyes = None if analysis.templates.cancels_eyes else _eye_movement(template, shape)
-    blame = (
-        f" Its map is that of {eyes}. Reject those trials, or cancel them with "
-        "nulls='eyes'."
-        if eyes
-        else ""
-    )
     is_named = analysis.roi is not None and analysis.tmin is not None
     kind = measurement.first(key).window_kind
     strength = np.sqrt(np.mean(shape**2, axis=1)) * (template.types == kind)
     sites = at_sites(template, analysis)
-    if not is_named or not abs(sites.mean()) < _LEAST_AT_SITES * strength.max():
-        return "The effect may not come from the brain." + blame if eyes else None
+    is_off_site = is_named and abs(sites.mean()) < _LEAST_AT_SITES * strength.max()
+    eyes = _eye_movement(
+        template, shape, _EYE_LIKE_OFF_SITE if is_off_site else _EYE_LIKE
+    )
+    blame = ""
+    if eyes and not analysis.templates.cancels_eyes:
+        blame = f" Its map is that of {eyes}. Reject those trials, or cancel them with nulls='eyes'."
+    if not is_off_site:
+        return blame and "The effect may not come from the brain." + blame
     channel, sample = peak_cell(shape * (strength > 0)[:, None], template.types)
     strongest = np.array(template.names)[np.argsort(-strength)[:3]]
     return (
@@ -196,7 +197,7 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     )
 
 
-def _eye_movement(template: Sensors, shape: Array) -> str | None:
+def _eye_movement(template: Sensors, shape: Array, least: float) -> str | None:
     """Name the movement whose map the template's main one resembles, if any."""
     electrodes = electrode_directions(template.info)
     is_placed = np.isfinite(electrodes[:, 0])
@@ -209,7 +210,7 @@ def _eye_movement(template: Sensors, shape: Array) -> str | None:
         if np.ptp(own) and np.ptp(scalp_map)
     }
     best = max(likeness, key=lambda name: likeness[name], default=None)
-    return best if best and likeness[best] > _EYE_LIKE else None
+    return best if best and likeness[best] > least else None
 
 
 def _of_eog(measurement: Measurement, key: str) -> str | None:

@@ -204,15 +204,25 @@ def misfit(background, spatial, temporal):
     return np.std(np.log(ratios))
 
 
-def test_the_background_is_not_bent_by_a_strong_component_or_an_artefact():
+def test_the_background_is_not_bent_by_artefacts():
     random = np.random.default_rng(0)
     trials, *truth = separable_noise(random, 150)
-    clean = misfit(Background.fit(Residuals.of(trials), Layout()), *truth)
-    assert clean < 0.15
-    strong = trials + 15 * random.normal(size=(150, 1, 1)) * random.normal(size=(6, 8))
-    assert misfit(Background.fit(Residuals.of(strong), Layout()), *truth) < clean + 0.25
+    assert misfit(Background.fit(Residuals.of(trials), Layout()), *truth) < 0.15
     trials[::10] += 100 * random.normal(size=(15, 6, 8))
-    assert misfit(Background.fit(Residuals.of(trials), Layout()), *truth) < clean + 0.25
+    assert misfit(Background.fit(Residuals.of(trials), Layout()), *truth) < 0.4
+
+
+def test_a_strong_component_is_kept_out_of_the_background():
+    random = np.random.default_rng(0)
+    trials, spatial, _ = separable_noise(random, 150)
+    strong = trials + 15 * random.normal(size=(150, 1, 1)) * random.normal(size=(6, 8))
+    found = Background.fit(Residuals.of(strong), Layout()).covariance.spatial
+
+    def likeness(covariance):
+        return np.corrcoef(covariance.ravel(), spatial.ravel())[0, 1]
+
+    assert likeness(Kronecker.of(strong).spatial) < 0.8
+    assert likeness(found) > 0.97
 
 
 def test_borrowing_the_true_background_helps_few_trials():

@@ -181,7 +181,10 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     )
     blame = ""
     if eyes and not analysis.templates.cancels_eyes:
-        blame = f" Its map is that of {eyes}. Reject those trials, or cancel them with nulls='eyes'."
+        blame = (
+            f" Its map is that of {eyes}. Reject those trials, or cancel them with "
+            "nulls='eyes'."
+        )
     if not is_off_site:
         return blame and "The effect may not come from the brain." + blame
     channel, sample = peak_cell(shape * (strength > 0)[:, None], template.types)

@@ -80,8 +80,8 @@ class Fit:
         if measurement.n_seen:
             raise ValueError(
                 f"The template has seen the labels of {measurement.n_seen} of these "
-                "trials, so shuffling cannot make the test fair. Leave the template out, "
-                "and the test learns one for each shuffle."
+                "trials, so shuffling cannot make the test fair. Leave the template "
+                "out, and the test learns one for each shuffle."
             )
         random = np.random.default_rng(rng)
         outcomes = relabelled(measurement, self.scorer, level, count, blocks, random)

@@ -53,7 +53,8 @@ class Study(Summary):
         ``window_amplitude``: the amplitude in volts or tesla, on the scale of
         ``window_mean``. Its zero is the person's mean trial.
     template : mne.Evoked
-        The template that people have in common. It covers the times that the filters use.
+        The template that people have in common. It covers the times that the filters
+        use.
     templates : dict of mne.Evoked
         Each person's own template, as a mean over their folds.
 
@@ -108,8 +109,8 @@ class Study(Summary):
         Returns
         -------
         means : pandas.DataFrame
-            The table that the command line writes as ``means.csv``, for JASP or SPSS. It
-            leaves out outliers. Each column's name holds its unit.
+            The table that the command line writes as ``means.csv``, for JASP or SPSS.
+            It leaves out outliers. Each column's name holds its unit.
         """
         measurement = self._measurement
         keys = measurement.analysis.components
@@ -132,10 +133,12 @@ class Study(Summary):
         ----------
         level : "people" | "trials" | None
             ``"people"`` reverses the contrast in whole people, and asks whether the
-            population has an effect. ``"trials"`` shuffles labels within each person, and
-            asks whether these people have one. None is ``"people"`` from six people on.
+            population has an effect. ``"trials"`` shuffles labels within each person,
+            and asks whether these people have one. None is ``"people"`` from six people
+            on.
         n_permutations : int
-            The number of permutations. The least possible p is 1 / (n_permutations + 1).
+            The number of permutations. The least possible p is 1 / (n_permutations +
+            1).
         blocks : str | array-like | False | None
             A metadata column or one value per epoch. Trials are shuffled only within a
             block. By default the blocks are the study's ``groups``; False lifts that.
@@ -147,8 +150,9 @@ class Study(Summary):
         Returns
         -------
         test : PermutationTest
-            The p-value, and the effect in templates and in volts, with intervals. A study
-            that was read without its epochs gives the test that it was saved with.
+            The p-value, and the effect in templates and in volts, with intervals. A
+            study that was read without its epochs gives the test that it was saved
+            with.
         """
         measurement, key = self._measurement, self._component
         check_test(measurement.analysis, level, n_permutations)
@@ -205,7 +209,8 @@ class Study(Summary):
         Parameters
         ----------
         epochs : mne.Epochs | path-like | list | dict
-            One person or a group. They need the study's channels, though some may be bad.
+            One person or a group. They need the study's channels, though some may be
+            bad.
         task, participants, behavior, behavior_on, n_jobs, verbose
             As in :func:`fit_study`, for these people.
 
@@ -259,8 +264,9 @@ class Study(Summary):
 
         The panels show (a) the conditions' grand averages at the sites, (b) their
         difference beside the template, which is scaled to fit it in the window, (c) the
-        maps of both and of the rest, (d) that rest on each channel, and (e) each person's
-        effect on ``window_amplitude`` and on ``window_mean``. It needs no epochs.
+        maps of both and of the rest, (d) that rest on each channel, and (e) each
+        person's effect on ``window_amplitude`` and on ``window_mean``. It needs no
+        epochs.
 
         Parameters
         ----------
@@ -308,8 +314,8 @@ class Study(Summary):
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Write the study to one HDF5 file, for :func:`read_study`.
 
-        The file holds the table, the averages, what was learned and the latest tests, but
-        no trials. If the epochs came from files, it names those.
+        The file holds the table, the averages, what was learned and the latest tests,
+        but no trials. If the epochs came from files, it names those.
 
         Parameters
         ----------
@@ -343,8 +349,8 @@ class Study(Summary):
         first, *others = self._measurement.analysis.components
         if others:
             raise ValueError(
-                f"This study measures {listing([first, *others])}. For this, fit a study "
-                "for each, with the other templates as its nulls."
+                f"This study measures {listing([first, *others])}. For this, fit a "
+                "study for each, with the other templates as its nulls."
             )
         return first
 
@@ -372,8 +378,8 @@ class Study(Summary):
             return self._refitted.scorer.cohort
         if self._sources is None:
             raise ValueError(
-                "This needs the trials, which a saved study does not hold. Give them to "
-                "read_study(fname, epochs), as you gave them to fit_study."
+                "This needs the trials, which a saved study does not hold. Give them "
+                "to read_study(fname, epochs), as you gave them to fit_study."
             )
         return Cohort(self._sources, self._measurement.analysis)
 
@@ -431,8 +437,9 @@ def _check_same(again: Measurement, saved: Measurement) -> None:
     )
     if not is_same:
         raise ValueError(
-            "These epochs no longer give the amplitudes of the saved study: they are other "
-            "ones, or it was fitted with a splitter or by another version. Fit it again."
+            "These epochs no longer give the amplitudes of the saved study: they are "
+            "other ones, or it was fitted with a splitter or by another version. Fit "
+            "it again."
         )
 
 
@@ -444,8 +451,8 @@ def read_study(fname: PathLike, epochs: People | None = None) -> Study:
     fname : path-like
         The file.
     epochs : mne.Epochs | path-like | list | dict | None
-        The epochs that it was fitted on. Only new tests, time courses and the report need
-        them. Files that are still in their place are found without this.
+        The epochs that it was fitted on. Only new tests, time courses and the report
+        need them. Files that are still in their place are found without this.
 
     Returns
     -------

@@ -9,10 +9,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from .._runtime.messages import check_option, listing, logger, warn
+from ..core.reference import is_near_average
 from ..core.subspace import type_scales
 from ..core.typing import Array
 from . import channels, provenance
 from .agreement import baseline_of, template_like
+from .reference import Reference, is_rereferenced, warn_of_foreign_reference
 from .sensors import Sensors, check_kind, unwrap
 from .times import same_rate, span
 
@@ -93,13 +95,15 @@ class Templates:
 
     def on(self, data: Sensors, must_fit: bool = True) -> Array:
         """Return all templates as (templates, channels, times) of the data."""
+        return self._referenced(self._placed(data, must_fit), data, must_fit)
+
+    def _placed(self, data: Sensors, must_fit: bool = True) -> Array:
         arrays = np.empty((len(self.names), *data.data.shape[1:]))
         whole = data if data.inst is None else data.inst
         for array, name, template in zip(arrays, self.names, self.sensors, strict=True):
             if must_fit:
                 check_covered(template, whole.times, data.sfreq, name)
             channels.check_same_types(data.info, template.info, f"Template {name!r}")
-            _check_reference(template, data, name)
             array[:] = resampled(template, data.names, data.times, data.sfreq)[0]
         return arrays
 
@@ -110,9 +114,26 @@ class Templates:
             template_like(template, data, baseline, f"Template {name!r}")
             for name, template in zip(self.names, self.sensors, strict=True)
         ]
-        arrays = replace(self, sensors=[template for template, _ in pairs]).on(data)
+        arrays = replace(self, sensors=[own for own, _ in pairs])._placed(data)
         for array, (_, offset) in zip(arrays, pairs, strict=True):
             array -= offset
+        return self._referenced(arrays, data)
+
+    def _referenced(self, arrays: Array, data: Sensors, must_fit: bool = True) -> Array:
+        """Bring the arrays to the data's EEG reference, or warn if that fails."""
+        if not len(arrays) or (reference := Reference.of_eeg(data)) is None:
+            return arrays
+        for array, name, template in zip(arrays, self.names, self.sensors, strict=True):
+            array[:] = reference.carried_to(array)
+            is_declared = is_rereferenced(template.info)
+            if _lacks_average_of(template, reference):
+                warn(
+                    f"Template {name!r} has an average reference and the epochs do "
+                    "not, so it does not describe them. Call "
+                    "epochs.set_eeg_reference('average')."
+                )
+            elif must_fit and reference.is_foreign(array, is_declared):
+                warn_of_foreign_reference(f"Template {name!r}")
         return arrays
 
 
@@ -199,18 +220,11 @@ def _roi_names(roi: Any) -> list[str]:
     return names
 
 
-def _check_reference(template: Sensors, data: Sensors, name: str) -> None:
-    declared = template.info["custom_ref_applied"] or template.info["projs"]
-    eeg = np.sum(data.types == "eeg")
-    is_whole = eeg == np.sum(template.types == "eeg")
-    if declared and is_whole and sums_to_zero(template) and not sums_to_zero(data):
-        warn(
-            f"Template {name!r} has an average reference and the epochs do not, so it "
-            "does not describe them. Call epochs.set_eeg_reference('average')."
-        )
-
-
-def sums_to_zero(sensors: Sensors) -> bool:
-    """Say whether the EEG has an average reference."""
-    eeg = sensors.data[0, sensors.types == "eeg"]
-    return bool(np.linalg.norm(eeg.sum(axis=0)) < 1e-4 * np.linalg.norm(eeg))
+def _lacks_average_of(template: Sensors, reference: Reference) -> bool:
+    """Say whether the template has an average reference, and the data's is absent."""
+    own = Reference.of_eeg(template)
+    if own is None or not own.is_declared or len(own.rows) != len(reference.rows):
+        return False
+    is_average = (weights := own.certain) is not None and bool(weights.all())
+    is_known = reference.certain is not None or is_near_average(reference.covariance)
+    return is_average and not is_known

@@ -6,9 +6,10 @@ import numpy as np
 from .._mne import channels, provenance
 from .._mne.agreement import check_offsets, fold_baseline, unwrap_like
 from .._mne.copies import warn_of_copies
+from .._mne.reference import Reference, is_rereferenced, warn_of_foreign_reference
 from .._mne.results import as_epochs, as_evoked, as_shifted_raw, component_info
 from .._mne.sensors import Instance, Sensors, check_kind, unwrap
-from .._mne.templates import resampled, sums_to_zero
+from .._mne.templates import resampled
 from .._mne.times import check_rate, locate, span
 from .._runtime.memory import check_memory
 from .._runtime.messages import check_option, listing, warn
@@ -106,7 +107,7 @@ def apply_st_lcmv(
     times = inst.times if output == "sliding" else inst.times[window]
     sensors = unwrap_like(inst, filters.info, filters.baseline, _OWNER, *times[[0, -1]])
     check_offsets(sensors, filters.baseline, _OWNER)
-    _check_reference(sensors, filters)
+    check_reference(sensors, filters.weight_data, filters.template_data)
     trials = sensors.data[..., window] if output == "sliding" else sensors.data
     amplitudes, seen = project(trials, filters.weight_data), filters.fingerprints
     if filters._fitted is not None and held_out is not False:
@@ -189,7 +190,7 @@ def _apply_to_raw(
         )
     sensors = unwrap_like(raw, filters.info, filters.baseline, _OWNER)
     check_offsets(sensors, filters.baseline, _OWNER)
-    _check_reference(sensors, filters)
+    check_reference(sensors, filters.weight_data, filters.template_data)
     outputs = slide(sensors.data, weights)[0]
     lead = round(times[0] * sfreq)
     return as_shifted_raw(outputs, filters.names, raw, lead, len(times))
@@ -216,26 +217,30 @@ def _check_projectors(info: mne.Info, filters: STBeamformer) -> None:
     known = {proj["desc"] for proj in filters.info["projs"]}
     if new := [proj["desc"] for proj in info["projs"] if proj["desc"] not in known]:
         projected = channels.projector(info, filters.ch_names) @ filters.template_data
-        _check_gain(filters, projected, f"other projectors ({listing(new)})")
+        change = f"other projectors ({listing(new)})"
+        _check_gain(filters.weight_data, projected, change)
 
 
-def _check_reference(sensors: Sensors, filters: STBeamformer) -> None:
-    """Look for an average reference, or one on a channel that the filter uses."""
-    eeg = np.flatnonzero(sensors.types == "eeg")
-    if not sensors.info["custom_ref_applied"]:
+def check_reference(sensors: Sensors, weights: Array, templates: Array) -> None:
+    """Warn if the data's EEG reference changes what filters read of their templates."""
+    reference = Reference.of_eeg(sensors) if is_rereferenced(sensors.info) else None
+    if reference is None:
         return
-    weights = np.abs(filters.weight_data[:, eeg]).max(axis=(0, 2), initial=0)
-    is_used = weights > 1e-6 * weights.max(initial=0)
-    flat = eeg[is_used & ~sensors.data[:8, eeg].any(axis=(0, 2))]
-    reference = eeg if sums_to_zero(sensors) else flat if len(flat) == 1 else []
-    if len(reference):
-        templates = filters.template_data.copy()
-        templates[:, eeg] -= templates[:, reference].mean(axis=1, keepdims=True)
-        _check_gain(filters, templates, "another EEG reference")
+    on_eeg = weights[:, reference.rows]
+    rounding = 1e-6 * np.abs(on_eeg).max()
+    # Weights that sum to zero suit any reference. And a filter has no weight along the
+    # reference that it was fitted in, since its data did not vary there.
+    for direction in np.ones(len(reference.rows)), reference.certain:
+        if direction is not None and np.abs(direction @ on_eeg).max() <= rounding:
+            return
+    carried = np.array([reference.carried_to(template) for template in templates])
+    _check_gain(weights, carried, "another EEG reference")
+    if any(reference.is_foreign(template, True) for template in carried):
+        warn_of_foreign_reference(_OWNER)
 
 
-def _check_gain(filters: STBeamformer, templates: Array, change: str) -> None:
-    gains = np.sum(filters.weight_data * templates, axis=(1, 2))
+def _check_gain(weights: Array, templates: Array, change: str) -> None:
+    gains = np.sum(weights * templates, axis=(1, 2))
     worst = gains[np.argmax(np.abs(gains - 1))]
     if abs(worst - 1) > 0.01:
         warn(

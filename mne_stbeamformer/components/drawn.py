@@ -8,6 +8,7 @@ import numpy as np
 from .._mne import channels
 from .._mne.baselines import baseline_of, baseline_samples
 from .._mne.electrodes import electrode_directions, site_directions
+from .._mne.reference import Reference
 from .._mne.results import as_evoked
 from .._mne.sensors import check_kind, unwrap
 from .._mne.times import time_window
@@ -23,6 +24,8 @@ _MICROVOLT = 1e-6
 _FAR = 0.06  # m
 # The share of a map's height that must be left at its sites after referencing.
 _LEAST_HEIGHT = 0.05
+# Below this share, the error of an estimated reference is a large part of what is left.
+_SAFE_HEIGHT = 0.2
 
 
 @mne.verbose
@@ -119,18 +122,28 @@ def draw_template(
     electrodes = electrodes[channels.indices(inst.info, names)]
     _warn_of_distant_sites(electrodes, centres, sites, names, is_lateral)
     projector = channels.projector(inst.info, names)
-    pattern = _unit_map(electrodes, centres, projector, sensors.data, is_lateral)
-    if pattern is None:
+    reference = Reference.of(sensors.data, np.arange(len(names)), inst.info)
+    # The differences that lateralize leaves on one hemisphere have no reference.
+    is_difference = is_lateral and not _has_right_side(electrodes)
+    weights = None if is_difference else reference.likely
+    pattern, height = _recorded_map(electrodes, centres, projector, weights, is_lateral)
+    if height <= _LEAST_HEIGHT:
         raise ValueError(
             f"With these electrodes, their reference and projectors, almost nothing of "
             f"a component at {listing(sites)} is left there. Choose a reference that "
             "is far from it, or learn the template with make_template."
         )
+    if height < _SAFE_HEIGHT and reference.certain is None and weights is not None:
+        warn(
+            f"The reference is not among these channels, and seems to lie at or near "
+            f"{listing(sites)}, so the size of the component there is a guess. Add it "
+            "with add_reference_channels(), and choose a reference that is far from it."
+        )
     course = bump(inst.times, tmin, tmax)
     if (baseline := baseline_of(sensors.inst)) is not None:
         samples = baseline_samples(baseline, inst.times[0], sensors.sfreq)
         course -= course[np.isin(np.arange(len(course)), samples)].sum() / len(samples)
-    wave = (sign or 1) * _MICROVOLT * np.outer(pattern, course / course.max())
+    wave = (sign or 1) * _MICROVOLT * np.outer(pattern / height, course / course.max())
     # A learned template's description lists the trials that it has seen.
     sensors.info["description"] = None
     return as_evoked(wave, sensors.info, inst.times[0], name or "drawn")
@@ -163,11 +176,12 @@ def drawn_wave(
         return None
     with mne.use_log_level("error"):
         projector = channels.projector(info, [info.ch_names[row] for row in rows])
-    some = None if trials is None else trials[:8, rows]
-    if (pattern := _unit_map(electrodes[rows], centres, projector, some)) is None:
+    weights = None if trials is None else Reference.of(trials, rows, info).likely
+    pattern, height = _recorded_map(electrodes[rows], centres, projector, weights)
+    if height <= _LEAST_HEIGHT:
         return None
     wave = np.zeros((len(electrodes), len(times)))
-    wave[rows] = np.outer(pattern, course / course.max())
+    wave[rows] = np.outer(pattern / height, course / course.max())
     return wave
 
 
@@ -224,14 +238,14 @@ def _warn_of_distant_sites(
             logger.info(f"The good electrode nearest to {site!r} is {nearest}.")
 
 
-def _unit_map(
+def _recorded_map(
     electrodes: Array,
     centres: Array,
     projector: Array,
-    trials: Array | None,
+    reference: Array | None,
     is_lateral: bool = False,
-) -> Array | None:
-    """Return the map as the data would show it, with a mean of 1 at the centres."""
+) -> tuple[Array, float]:
+    """Return the map as the data would show it, and its mean at the centres."""
     if is_lateral:
         centres = np.where(centres[:, :1] > 0, centres * MIRROR, centres)
     places = np.vstack([electrodes, centres])
@@ -239,29 +253,16 @@ def _unit_map(
     if is_lateral:
         values -= scalp_map(places, centres * MIRROR)
     pattern, height = values[: len(electrodes)], values[len(electrodes) :].mean()
-    offset = 0.0 if trials is None else _reference(trials) @ pattern
+    offset = 0.0 if reference is None else reference @ pattern
     recorded = projector @ (pattern - offset)
     # What the reference and the projectors take away is read at the nearest electrodes.
     lost = pattern - recorded
     height -= lost[distances(centres, electrodes).argmin(axis=1)].mean()
-    if is_lateral and electrodes[:, 0].max() > 0.1:
+    if is_lateral and _has_right_side(electrodes):
         opposite = distances(centres * MIRROR, electrodes).argmin(axis=1)
         height += values[len(electrodes) :].mean() + lost[opposite].mean()
-    return recorded / height if height > _LEAST_HEIGHT else None
+    return recorded, height
 
 
-def _reference(trials: Array) -> Array:
-    """Return the channels' weights in the reference: all, one, two or none of them."""
-    samples = np.hstack(list(trials[:8]))
-    products = samples @ samples.T
-    power, weights = np.diag(products), np.zeros(len(products))
-    tolerance = 1e-8 * np.median(power)
-    if products.sum() < tolerance * len(power):
-        return weights + 1 / len(power)
-    # The diagonal finds one flat channel, and the rest two that cancel.
-    of_pairs = power + power[:, None] + 2 * products
-    if of_pairs.min() < tolerance:
-        np.add.at(
-            weights, list(np.unravel_index(of_pairs.argmin(), of_pairs.shape)), 0.5
-        )
-    return weights
+def _has_right_side(electrodes: Array) -> bool:
+    return bool(electrodes[:, 0].max() > 0.1)

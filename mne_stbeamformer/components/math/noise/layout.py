@@ -4,14 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....core.reference import is_near_average
 from ....core.residuals import Residuals
 from ....core.subspace import Subspace, find_subspace, spatial_covariance
 from ....core.typing import Array
-
-# The variance of the channels' sum over the sum of their variances is 1 for independent
-# channels, far more under any reference but the average, and 0 under that.
-_NEAR_AVERAGE = 0.5
-_FEWEST_FOR_AVERAGE = 4
 
 
 @dataclass(frozen=True)
@@ -53,13 +49,3 @@ class Layout:
             if is_near_average(covariance[np.ix_(is_eeg, is_eeg)]):
                 return np.vstack([maps, is_eeg])
         return maps
-
-
-def is_near_average(covariance: Array) -> bool:
-    """Say whether electrodes nearly sum to zero, as after dropping a few of a cap.
-
-    The data then hardly vary along their sum, so a filter would trust a template most
-    where it is known least.
-    """
-    is_quiet = covariance.sum() < _NEAR_AVERAGE * np.trace(covariance)
-    return bool(len(covariance) >= _FEWEST_FOR_AVERAGE and is_quiet)

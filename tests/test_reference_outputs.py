@@ -131,6 +131,7 @@ class Case:
     call: Callable
     options: dict
     is_exact: bool
+    had_wrong_unit: bool = False
 
     def outputs(self):
         """Return each column or field as an array, beside the simulation's truth."""
@@ -159,6 +160,11 @@ def exact(call, **options):
 
 def alike(call, **options):
     return Case(call, options, is_exact=False)
+
+
+def in_true_unit(call, **options):
+    """For a recorded amplitude that was a fraction of the truth, by mistake."""
+    return Case(call, options, is_exact=False, had_wrong_unit=True)
 
 
 WEIGHTS = {f"true_amplitude == {x}": 2 * x - 1 for x in (0.0, 0.5, 1.0)}
@@ -204,8 +210,8 @@ CASES = {
     "filter, oas, held out": exact(filtered, cov="oas", held_out=True),
     "filter, chained": exact(filtered, **CHAINED),
     "latencies": alike(latencies),
-    "STLCMV, learned": alike(transformed),
-    "STLCMV, learned, cross-fitted": alike(transformed, through="fit_transform"),
+    "STLCMV, learned": in_true_unit(transformed),
+    "STLCMV, learned, cross-fitted": in_true_unit(transformed, through="fit_transform"),
     "STLCMV, given": alike(transformed, given=True),
     "STLCMV, given, oas": exact(transformed, given=True, cov="oas"),
     "STLCMV, given, chained": exact(transformed, given=True, **CHAINED),
@@ -289,7 +295,12 @@ def references():
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_call_gives_what_it_gave(name, references):
-    assert_agrees(CASES[name].outputs(), references[name], CASES[name].is_exact)
+    case, reference = CASES[name], references[name]
+    if case.had_wrong_unit:
+        amplitude = reference["amplitude"]
+        slope = np.polyfit(reference["true_amplitude"], amplitude, 1)[0]
+        reference = reference | {"amplitude": amplitude / slope}
+    assert_agrees(case.outputs(), reference, case.is_exact)
 
 
 def test_no_recorded_case_is_dropped(references):

@@ -1,7 +1,8 @@
 """Drawn templates on real recordings: which map, and how it compares with the mean.
 
-Run ``python -m benchmarks.components.drawn``. Each figure is the AUC of single trials,
-averaged over people, with at most 200 trials of each.
+Run ``python -m benchmarks.components.drawn``. The first table holds the AUC of single
+trials, averaged over people, with at most 200 trials of each. The second holds the size
+that is read of a planted component, in each reference.
 """
 
 import warnings
@@ -18,6 +19,7 @@ from mne_stbeamformer.components import drawn
 from mne_stbeamformer.core.scalp import scalp_map
 
 from ..measure import show, start
+from .references import CHANGES, MASTOIDS, READERS, plant, read
 
 N400 = ("unrelated", "related"), 0.3, 0.5, ["Cz", "CP1", "CP2", "Pz"], -1
 P3 = ("target", "nontarget"), 0.25, 0.5, ["Cz", "Pz"], 1
@@ -70,6 +72,33 @@ def aucs(epochs, contrast, tmin, tmax, roi, sign):
     return [roc_auc_score(is_first, values) for values in scores.values()]
 
 
+def real_background():
+    """Return one second after another of a recording with 64 electrodes."""
+    folder = stb.datasets.find_recording("motor_imagery")
+    runs = [mne.io.read_raw(folder / f"S001R{run:02}.edf") for run in (4, 8)]
+    raw = mne.concatenate_raws(runs).load_data().filter(0.5, 10).set_annotations(None)
+    mne.datasets.eegbci.standardize(raw)
+    # MNE 1.13 renamed this montage.
+    names = {"colin27_1005"} & set(mne.channels.get_builtin_montages())
+    raw.set_montage(names.pop() if names else "standard_1005")
+    return mne.make_fixed_length_epochs(raw, 1.0, preload=True).decimate(5)
+
+
+def sizes_by_reference():
+    """Yield the least and most that any function reads, and whether all warn."""
+    planted = plant(real_background(), np.random.default_rng(0))
+    given = {"Average": "average", "Cz": ["Cz"], "Mastoids": MASTOIDS}
+    templates = {"Drawn": None} | {f"Given: {k}": own for k, own in given.items()}
+    for name, change in CHANGES.items():
+        row = {"The data's reference": name}
+        for column, reference in templates.items():
+            each = [read(planted, change, reference, f) for f in READERS.values()]
+            sizes, warned = np.transpose(each)
+            note = ", warned" if warned.all() else ", some warn" * bool(warned.any())
+            row[column] = f"{sizes.min():.2f} to {sizes.max():.2f}{note}"
+        yield row
+
+
 def main():
     start(__doc__)
     rows = {}
@@ -85,6 +114,7 @@ def main():
     table["The others' best map"] = [maps.loc[pair] for pair in best.items()]
     table.loc["Mean"] = table.mean()
     show("drawn_templates", table.map("{:.3f}".format).reset_index(names="Recording"))
+    show("template_references", sizes_by_reference())
 
 
 if __name__ == "__main__":

@@ -77,11 +77,11 @@ class Reference:
     @property
     def likely(self) -> Array | None:
         """The best guess at those weights, or None for a reference far away."""
-        if (weights := self.certain) is not None:
-            return weights
-        if is_near_average(self.covariance):
-            return np.full(len(self.rows), 1 / len(self.rows))
-        weights = estimated_reference(self.covariance) if self.has_noise else None
+        weights = self.certain
+        if weights is None and self.has_noise:
+            weights = estimated_reference(self.covariance)
+        if weights is None and is_near_average(self.covariance):
+            weights = np.full(len(self.rows), 1 / len(self.rows))
         return exact_reference(self.covariance) if weights is None else weights
 
     def carried_to(self, template: Array) -> Array:

@@ -20,7 +20,7 @@ from .._runtime.messages import check_option, listing, logger, warn
 from ..core.residuals import Residuals
 from ..core.subspace import Subspace
 from ..core.typing import Array, Picks, Rank
-from .artefacts import screen, warn_of_outliers
+from .artefacts import warn_of_outliers
 from .beamformer import STBeamformer
 from .math.fitted_trials import FittedTrials
 from .math.lcmv import Recipe, unusable_template
@@ -28,7 +28,7 @@ from .math.left_out import fit_with_left_out
 from .math.noise.cosines import count_up_to
 from .math.noise.covariance import COVARIANCES
 from .math.noise.layout import Layout
-from .math.noise.outliers import OUTLYING
+from .math.noise.outliers import OUTLYING, Screening
 from .math.targets import Targets
 
 __all__ = ["make_st_lcmv"]
@@ -246,7 +246,7 @@ def fit_filters(
     labels = settings.labels(sensors.inst)
     recipe = settings.recipe(sensors, templates.cancels_eyes)
     shapes = templates.agreeing_with(sensors)
-    kept = _without_outliers(sensors, recipe)
+    kept = without_outliers(sensors, sensors.inst.events[:, 2], recipe)
     residuals = Residuals.of(
         sensors.data[kept], None if labels is None else labels[kept]
     )
@@ -277,10 +277,11 @@ def fit_filters(
     return filters
 
 
-def _without_outliers(sensors: Sensors, recipe: Recipe) -> Array | slice:
+def without_outliers(sensors: Sensors, events: Array, recipe: Recipe) -> Array | slice:
     """Return the trials to fit on."""
     limit = OUTLYING if recipe.is_default else _RUINOUS
-    if not (is_outlier := screen(sensors, limit).is_outlier).any():
+    is_outlier = Screening.of(sensors.data, sensors.types, events, limit).is_outlier
+    if not is_outlier.any():
         return slice(None)
     fate = "They are left out of the fit, and their amplitudes mean little."
     warn_of_outliers({None: int(is_outlier.sum())}, fate)
@@ -299,6 +300,15 @@ def _warn_if_cropped_to_component(
             f"tmin and tmax are the filter's span, not the component's window. From "
             f"{span(filters.times)} it sees only the component, and no samples around "
             "it from which to cancel noise. Leave them out, or use fit_study."
+        )
+
+
+def check_trial_count(trials: Array) -> None:
+    """Raise, in scikit-learn's words, if an estimator has too few trials."""
+    if len(trials) < LEAST_TRIALS:
+        raise ValueError(
+            f"A filter needs at least {LEAST_TRIALS} trials; got "
+            f"n_samples={len(trials)}."
         )
 
 

@@ -2,12 +2,13 @@ import pickle
 
 import mne
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.covariance import OAS
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import log_loss
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import GridSearchCV, PredefinedSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -40,12 +41,61 @@ def test_the_transformer_equals_the_functions(person):
     assert_allclose(on_arrays.transform(test.get_data()), expected, atol=1e-9)
 
 
+def test_it_equals_them_with_a_baseline_an_artefact_and_any_rate(person):
+    epochs = person.epochs.resample(80).crop(0, 0.7).apply_baseline((0, 0.3))
+    epochs.get_data(copy=False)[7, 3, 40:] += 0.01
+    template = person.template.resample(80).crop(0, 0.7)
+    with pytest.warns(RuntimeWarning, match="1 trials are outliers"):
+        filters = stb.make_st_lcmv(epochs, template)
+    on_arrays = STLCMV(filters.template_data, sfreq=80, cv=PredefinedSplit([0, 1] * 60))
+    for model, X in (STLCMV(template), epochs), (on_arrays, epochs.get_data()):
+        with pytest.warns(RuntimeWarning, match="1 trials are outliers"):
+            assert model.fit_transform(X).shape == (120, 1)
+        assert_allclose(model.filters_, filters.weight_data, rtol=0, atol=1e-3)
+
+
+def test_learned_templates_read_each_class_at_its_true_size():
+    rng, y = np.random.default_rng(0), np.arange(3600) % 3
+    courses = np.exp(-0.5 * ((np.arange(30) - [[10], [18]]) / 3) ** 2)
+    waves = 0.5 * rng.normal(size=(2, 6, 1)) * courses[:, None]
+    data = rng.normal(size=(3600, 6, 30)) + np.concatenate([0 * waves[:1], waves])[y]
+    model = STLCMV().fit(data[:600], y[:600])
+    new, y = model.transform(data[600:]), y[600:]
+    found = [new[y == k, k - 1].mean() - new[y == 0, k - 1].mean() for k in (1, 2)]
+    assert_allclose(found, 1, atol=0.15)
+    assert_allclose(np.sum(model.filters_ * model.patterns_, axis=(1, 2)), 1)
+    for pattern, wave in zip(model.patterns_, waves, strict=True):
+        assert np.corrcoef(pattern.ravel(), wave.ravel())[0, 1] > 0.9
+
+
+def test_it_learns_the_real_n400_as_well_as_compute_amplitudes(n400, priming):
+    y = n400.events[:, 2] == n400.event_id["unrelated"]
+    expected = roc_auc_score(y, stb.compute_amplitudes(n400, **priming)["amplitude"])
+    model = STLCMV(tmin=priming["tmin"], tmax=priming["tmax"], roi=priming["roi"])
+    assert roc_auc_score(y, model.fit_transform(n400, y)) > max(expected - 0.02, 0.74)
+
+
+def test_a_window_that_cannot_guide_is_refused(person):
+    epochs, y = person.epochs, person.amplitudes
+    for model, X, match in [
+        (STLCMV(person.template, roi="Cz"), epochs, "guide a template"),
+        (STLCMV(cov="oas", tmin=0.3), epochs, "guide a template"),
+        (STLCMV(tmin=300, tmax=500), epochs, "in seconds"),
+        (STLCMV(roi="Cz"), epochs.get_data(), "no channel names"),
+        (STLCMV(tmin=0.3), epochs.get_data(), "needs sfreq"),
+        (STLCMV(sfreq=0), epochs.get_data(), "rate in hertz"),
+    ]:
+        with pytest.raises(ValueError, match=match):
+            model.fit(X, y)
+
+
 def test_fit_transform_gives_what_new_trials_would(person):
     data, random = person.epochs.get_data(), np.random.default_rng(0)
     given = STLCMV(person.template.data, cov="oas")
     slope = np.polyfit(person.amplitudes, given.fit_transform(data)[:, 0], 1)[0]
     assert 0.85 < slope < 1.15
     assert np.polyfit(person.amplitudes, given.transform(data)[:, 0], 1)[0] < 0.3
+    data = data[:, ::4]
     labellings = [random.permutation(120) % 2 for _ in range(6)]
     r = [np.corrcoef(STLCMV().fit_transform(data, y).T, y)[0, 1] for y in labellings]
     assert abs(np.mean(r)) < 0.12
@@ -109,7 +159,7 @@ def test_three_classes():
     model = STLCMVClassifier().fit(data[:150], y[:150])
     assert model.score(data[150:], y[150:]) > 0.9
     assert model.filters_.shape == model.patterns_.shape == (3, 32, 51)
-    assert STLCMV().fit_transform(data, y).shape == (300, 2)
+    assert STLCMV().fit_transform(data[:, ::4], y).shape == (300, 2)
 
 
 def test_it_beats_the_papers_filter_on_a_real_p300(recording):

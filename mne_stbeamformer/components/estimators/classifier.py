@@ -12,19 +12,21 @@ from sklearn.base import (
     ClassifierMixin,
 )
 
+from ..._mne.channels import rank_limit
 from ..._mne.copies import warn_of_copies
-from ..._mne.estimator_input import Trials, class_codes
+from ..._mne.estimator_input import TrialInputMixin, Trials, class_codes
 from ..._runtime.messages import listing, progress
 from ...core.typing import Array
-from ..fit import FilterSettings
+from ..fit import check_covariance, check_fit_memory, check_trial_count
 from ..math.classifier.calibrated import fit_classifier
-from .filters import FilterMixin
+from ..math.lcmv import Recipe
+from ..math.noise.layout import Layout
 from .others import laid_out_like
 
 __all__ = ["STLCMVClassifier"]
 
 
-class STLCMVClassifier(FilterMixin, ClassifierMixin, BaseEstimator):
+class STLCMVClassifier(TrialInputMixin, ClassifierMixin, BaseEstimator):
     """Classify trials by their evoked response, with one stLCMV filter per class.
 
     It takes Epochs, or arrays of shape (trials, channels, times), with two classes or
@@ -105,10 +107,13 @@ class STLCMVClassifier(FilterMixin, ClassifierMixin, BaseEstimator):
         self : STLCMVClassifier
             The fitted classifier.
         """
-        settings = FilterSettings(cov=self.cov, center="condition")
+        check_covariance(self.cov)
         trials, y = self._fit_input(X, y)
         warn_of_copies(trials)
-        recipe = self._recipe(trials, settings)
+        check_trial_count(trials)
+        rank = None if self.info_ is None else rank_limit(self.info_)
+        recipe = Recipe(cov=self.cov, layout=Layout(self._channel_types(), rank))
+        check_fit_memory(recipe, trials.shape)
         classes, codes = class_codes(y)
         if np.bincount(codes).min() < 2:
             raise ValueError(

@@ -14,6 +14,9 @@ from .noise.cosines import from_cosines, to_cosines
 from .prior import Timing, cosine_count, prior_shapes
 from .targets import Targets
 
+# In standard errors: a smaller difference between classes is no measure of its size.
+_LEAST_EFFECT = 2.0
+
 
 def learn_class_filters(
     trials: Array,
@@ -56,6 +59,19 @@ def learn_class_filters(
     )
     weights, templates = np.hstack([model.filter(own, None) for own in contrasts])
     return from_cosines(weights, n_times) / n_times, from_cosines(templates, n_times)
+
+
+def held_out_sizes(amplitudes: Array, codes: Array) -> Array:
+    """Return each class's difference from class 0 in its own held-out amplitudes.
+
+    A learned template holds some noise that new trials lack, so they read less than 1.
+    """
+    sizes = []
+    for code, own in enumerate(amplitudes.T, 1):
+        labels = _against_first(codes, code)
+        effect, error, _ = labels.estimate(own[None], labels.is_inside)
+        sizes.append(max(effect[0], _LEAST_EFFECT * error[0]) or 1.0)
+    return np.array(sizes)
 
 
 def _against_first(codes: Array, code: int) -> Labellings:

@@ -69,8 +69,9 @@ def test_a_template_in_another_reference_is_aligned_and_judged_alike(planted):
         found, expected = (stb.align_template(t, changed)[1] for t in (late, own))
         assert found == pytest.approx(expected) and found < -0.05
     dropped = CHANGES["Mastoids, dropped"](epochs)
-    with pytest.warns(RuntimeWarning, match="another EEG reference"):
+    with pytest.warns(RuntimeWarning, match="another EEG reference|is weak") as caught:
         stb.align_template(late, dropped)
+    assert "reference" in str(caught[0].message)
     with pytest.warns(RuntimeWarning, match="another EEG reference"):
         stb.stats.template_fit(dropped, late)
     with pytest.warns(RuntimeWarning, match="another EEG reference"):

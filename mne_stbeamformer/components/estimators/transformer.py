@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import mne
 import numpy as np
@@ -180,7 +181,8 @@ class STLCMV(
             1 is the template.
         """
         trials = self._predict_input(X)
-        if self.info_ is not None and (epochs := _first_epochs(X)) is not None:
+        if (epochs := _first_epochs(X)) is not None:
+            assert self.info_ is not None and self.times_ is not None
             names = require_names(epochs.info, self.info_.ch_names, "The filter")
             info = projected_info(epochs.info, names)
             sensors = Sensors(trials, info, self.times_, None)
@@ -230,10 +232,11 @@ class STLCMV(
     def _sensors(self, trials: Array, epochs: mne.BaseEpochs | None) -> Sensors:
         """Return the trials with their channels and times; an array's are made up."""
         if epochs is not None:
+            assert self.times_ is not None
             return Sensors(trials, self.info_, self.times_, load_epochs(epochs))
         _, n_channels, n_times = trials.shape
         sfreq = n_times if self.sfreq is None else self.sfreq
-        if not isinstance(sfreq, Real) or not 0 < sfreq < np.inf:
+        if not isinstance(sfreq, Real) or not 0 < float(sfreq) < np.inf:
             raise ValueError(f"sfreq must be a rate in hertz; got {sfreq!r}.")
         lacks_times = self.sfreq is None and not (self.tmin is self.tmax is None)
         if self.roi is not None or lacks_times:
@@ -242,7 +245,7 @@ class STLCMV(
                 "tmax. Fit on Epochs."
             )
         info = mne.create_info(n_channels, float(sfreq), "eeg")
-        return Sensors(trials, info, np.arange(n_times) / sfreq, None)
+        return Sensors(trials, info, np.arange(n_times) / float(sfreq), None)
 
     def _codes(self, y: Array | None, trials: Array) -> Array:
         """Return each trial's class, or zeros if the fit has no use for classes."""
@@ -297,7 +300,7 @@ def _first_epochs(X: Trials) -> mne.BaseEpochs | None:
     return first if isinstance(first, mne.BaseEpochs) else None
 
 
-def _events(X: Trials, codes: Array) -> Array:
+def _events(X: Any, codes: Array) -> Array:
     """Return the classes, or else event types: in one, large trials may be the rule."""
     is_whole = isinstance(X, mne.BaseEpochs) and len(X.events) == len(codes)
     return X.events[:, 2] if is_whole and not codes.any() else codes

@@ -115,7 +115,8 @@ def _draw_effect(ax: Axes, grand: GrandAverage, analysis: Analysis) -> None:
         lines, labels = [*lines, band], [name, "95% interval"]
     if (rows := is_site(grand.info, grand.sites)).any():
         template = factor * grand.template[rows].mean(axis=0)
-        lines += ax.plot(grand.times, template, c=_TEMPLATE_COLOR, lw=2, ls=(0, (3, 1)))
+        style = "o" if np.isfinite(template).sum() == 1 else "--"
+        lines += ax.plot(grand.times, template, style, c=_TEMPLATE_COLOR, lw=2)
         labels.append("Template" + f" × {grand.gain:.2g}" * (grand.gain != 1))
     _legend_above(ax, lines, labels)
     what = "Mean" if analysis.contrast is None else "Effect"
@@ -181,8 +182,9 @@ def _draw_people(ax: Axes, measurement: Measurement, key: str) -> None:
         display_unit(kind)[0] * own for own in people_effects(measurement, key)
     )
     places, size = np.arange(len(names)), 4 if len(names) <= 50 else 2
+    origin = "Absolute" if analysis.contrast is None else "Window"
     for effects, label, color, marker, offset in (
-        (amplitude, "Window amplitude", _TEMPLATE_COLOR, "o", -0.15),
+        (amplitude, f"{origin} amplitude", _TEMPLATE_COLOR, "o", -0.15),
         (window, "Window mean", GREY, "s", 0.15),
     ):
         if np.isfinite(effects).any():
@@ -195,7 +197,7 @@ def _draw_people(ax: Axes, measurement: Measurement, key: str) -> None:
             ax.errorbar(places + offset, *(effects * (1, 2)).T, label=label, **style)
     mean, reach = group_mean(dict(zip(names, window[:, 0], strict=True)))
     if reach is not None:
-        label = f"Group: {mean:.3g} ± {reach:.2g} (95%)".replace("-", "−")
+        label = f"Mean {mean:.3g} ± {reach:.2g} (95%, over people)".replace("-", "−")
         ax.axhline(mean, color=GREY, lw=0.8, ls="--", label=label)
         ax.axhspan(mean - reach, mean + reach, color=GREY, alpha=0.15, lw=0)
     ax.axhline(0, color="black", lw=0.4)

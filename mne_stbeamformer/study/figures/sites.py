@@ -48,7 +48,7 @@ def draw_butterfly(ax: Axes, times: Array, waves: Array, is_marked: Array) -> No
 
 def shade_window(ax: Axes, start: float, stop: float) -> None:
     """Mark the window and zero in a plot over time."""
-    ax.axvspan(start, stop, color=_HIGHLIGHT, alpha=0.25, lw=0.5, zorder=0)
+    ax.axvspan(start, stop, color=_HIGHLIGHT, alpha=0.25, lw=2, zorder=0)
     ax.axhline(0, color="black", lw=0.4, zorder=1)
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)

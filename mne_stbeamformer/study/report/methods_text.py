@@ -9,7 +9,6 @@ from ... import __version__
 from ..._mne import channels
 from ..._mne.times import time_window
 from ..._mne.units import display_unit
-from ...components.math.noise.background import FLOOR
 from ...components.math.noise.outliers import OUTLYING
 from ...core.folds import is_splitter
 from ..analysis import Analysis
@@ -37,7 +36,7 @@ MODEL_REFERENCES = (
 _COVARIANCES = {
     "auto": "their sample covariance, in which the loudest trials counted for less, "
     "shrunk toward a model of the ongoing activity: one covariance over channels times "
-    f"one over time, plus {FLOOR:.0%} of white noise",
+    "one over time, plus a floor of white noise",
     "oas": "oracle approximating shrinkage (cov='oas')",
     "structured": "oracle approximating shrinkage after whitening in space and time "
     "(cov='structured')",
@@ -159,7 +158,7 @@ def _prior(analysis: Analysis) -> str:
         and None not in (analysis.tmin, analysis.tmax)
     ):
         text += f", and expected an effect at {', '.join(analysis.sites)}"
-    return text + "; it ruled out no map."
+    return text + "."
 
 
 def _extent(study: Findings) -> Iterator[str]:

@@ -32,7 +32,7 @@ _OF_VERSION_0_1 = {
     "decoding.stlcmv": _STLCMV,
     # Fitted objects hold records of these.
     "core.whitening": f"{_NOISE}.whitening",
-    "core.classifier": f"{_CLASSIFIER}.calibrated",
+    "core.classifier": f"{_CLASSIFIER}.calibrated _compat.discriminants",
     "core.lds": "rhythms.math.lds",
     "core.ar_smoother": "sources.math.ar_smoother",
     "core.task_estimates": "sources.math.task.estimates",
@@ -68,7 +68,7 @@ _OF_VERSION_0_2 = {
     "core.noise.whitening": f"{_NOISE}.whitening",
     "core.components": "components.math",
     "core.components.fitted_trials": "components.math.fitted_trials",
-    "core.components.classifier": f"{_CLASSIFIER}.calibrated",
+    "core.components.classifier": f"{_CLASSIFIER}.calibrated _compat.discriminants",
     "core.components.steadied_classifier": f"{_CLASSIFIER}.steadied",
     **_each("core.components", _CLASSIFIER, "drifts steadying"),
     "_containers": "_mne",

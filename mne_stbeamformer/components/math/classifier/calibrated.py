@@ -6,41 +6,25 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from ....core.batches import blocks
 from ....core.folds import contiguous_folds, splits
 from ....core.residuals import Residuals, class_means, project
 from ....core.typing import Array
 from ..lcmv import Recipe
-from ..noise.whitening import Whitening
 from .steadied import N_INNER_FOLDS, SteadiedDiscriminants, fit_steadied
 
 
 @dataclass(frozen=True)
 class Discriminants:
-    """One linear discriminant per class.
-
-    Only models that version 0.1 pickled have a ``whitening``, which damps noisy trials.
-    """
+    """One linear discriminant per class."""
 
     centre: Array
     patterns: Array
     filters: Array
-    whitening: Whitening | None = None
 
     def __call__(self, trials: Array) -> Array:
         """Return (trials, classes) scores."""
         offsets = np.sum(self.filters * (self.centre + self.patterns / 2), axis=(1, 2))
-        scores = project(trials, self.filters) - offsets
-        if self.whitening is None:
-            return scores
-        whiten = self.whitening.forward
-        energy = [
-            np.mean(whiten(trials[block] - self.centre) ** 2, axis=(1, 2))
-            for block in blocks(len(trials), trials[0].size)
-        ]
-        # The prior of four cells' worth matters only where a trial has few cells.
-        prior = 4 / self.whitening.variance.size
-        return scores / np.sqrt(np.concatenate(energy) + prior)[:, None]
+        return project(trials, self.filters) - offsets
 
 
 @dataclass(frozen=True)
@@ -66,11 +50,11 @@ def fit_classifier(
     """Fit to classes 0, 1, ..., and calibrate on scores from inner folds."""
     if not recipe.is_default:
         return _plain_classifier(trials, codes, recipe)[0]
-    steadied, scores = fit_steadied(trials, codes, recipe.layout, others)
+    steadied, scores, has_dominant = fit_steadied(trials, codes, recipe.layout, others)
     fits = [_calibrated(steadied, scores, codes)]
     # Steadying flattens large responses, so three classes that differ only in size may
     # merge. It also hinders the cancelling of components that dwarf the response.
-    if codes.max() > 1 or steadied.sees_dominant_component(trials):
+    if codes.max() > 1 or has_dominant:
         fits.append(_plain_classifier(trials, codes, replace(recipe, cov="oas")))
     classifier, _ = min(fits, key=lambda fit: fit[1])
     return replace(classifier, shared_patterns=steadied.whitened_patterns)

@@ -19,8 +19,8 @@ Estimators: TypeAlias = Sequence[Callable[[Array, float], Array]]
 _SHARED = 0.7
 # The expected departure from that, as a multiple of their responses' energy.
 _SPREAD = 2.0
-# People's scalp maps differ more than their timing does, so any map is allowed for.
-_ANY_MAP = 0.5
+# Power is smoothed over this share of the moments, or of the temporal axes.
+_SMOOTHING = 0.04
 
 
 def class_patterns(means: Array, counts: Array, estimators: Estimators) -> Array:
@@ -40,18 +40,16 @@ def denoise(wave: Array, n_trials: float, noise: Array, temporal: Array) -> Arra
     squares, maps = np.linalg.eigh(white.T @ white)
     kept = wave @ maps * (squares**2 / (squares**2 + edge**4)) @ maps.T
     power, expected = np.sum((temporal @ white) ** 2, axis=1), noise.sum(axis=1)
-    by_moment = _passed(power, temporal**2 @ expected, len(temporal) / 30)
+    by_moment = _passed(power, temporal**2 @ expected)
     # Responses are slow, like the loud axes of the noise. Quiet axes need more proof.
     doubt = (expected.max() / np.maximum(expected, 1e-9)) ** 1.5
-    by_axis = _passed(np.sum(white**2, axis=1), expected, len(white) / 20, doubt)
+    by_axis = _passed(np.sum(white**2, axis=1), expected, doubt)
     return by_axis * (temporal.T @ (by_moment * (temporal @ kept)))
 
 
-def _passed(
-    power: Array, expected: Array, width: float, doubt: Array | float = 1.0
-) -> Array:
+def _passed(power: Array, expected: Array, doubt: Array | float = 1.0) -> Array:
     """Return the share to keep of each row, from its neighbours' power over noise."""
-    power, expected = gaussian_filter1d([power, expected], max(width, 0.1))
+    power, expected = gaussian_filter1d([power, expected], _SMOOTHING * len(power))
     return (power / np.maximum(power + 2 * doubt * expected, 1e-12))[:, None]
 
 
@@ -68,7 +66,7 @@ class Borrowed:
         self._mean, self._noise = _SHARED * waves.mean(axis=0), noise.mean()
         in_time, self._courses = np.linalg.eigh(np.sum(waves @ waves.mT, axis=0))
         in_space, self._maps = np.linalg.eigh(np.sum(waves.mT @ waves, axis=0))
-        variance = np.outer(in_time.clip(0), in_space + _ANY_MAP * in_space.mean())
+        variance = np.outer(in_time.clip(0), in_space.clip(0))
         self._variance = variance * _SPREAD * sizes.mean() / (variance.sum() or 1)
 
     def __call__(self, wave: Array, n_trials: float) -> Array:

@@ -7,23 +7,18 @@ import numpy as np
 from scipy.special import softmax
 
 from ....core.folds import contiguous_folds, splits
-from ....core.residuals import class_means, project
+from ....core.residuals import Residuals, class_means, combine, project
 from ....core.typing import Array
 from ..noise.background import Background
+from ..noise.covariance import TRIALS_PER_DIMENSION
 from ..noise.layout import Layout
+from ..noise.outliers import Screening
 from ..noise.ridge import Ridge
 from .drifts import Drifts
 from .patterns import Borrowed, Estimators, class_patterns, denoise
-from .steadying import Steadier, robust_weights, weighted_residuals
+from .steadying import Steadier
 
 N_INNER_FOLDS = 4
-# The weight of white noise against the sample covariance, in units of the mean
-# eigenvalue of the trials' Gram matrix.
-_RIDGE = 3.0
-# Below this weight, a trial has no say in the model of the noise.
-_OUTLIER = 0.1
-# The strongest direction has 1 to 5% of the variance in real recordings.
-_DOMINANCE, _TRIALS_TO_CANCEL = 0.04, 40
 # The log-odds, before any trial, that other people's responses help.
 _FAITH_IN_OTHERS = 2.0
 
@@ -50,33 +45,23 @@ class SteadiedDiscriminants:
         steadied = self.steadier(self.drifts.damp(trials))
         return project(steadied, self.weights) - self.offsets
 
-    def sees_dominant_component(self, trials: Array) -> bool:
-        """Say whether one direction holds much of the whitened trials' variance."""
-        some = self.drifts.damp(trials[:: 1 + len(trials) // 200])
-        if len(some) < _TRIALS_TO_CANCEL:
-            return False
-        white = self.steadier.whitening.forward(some - np.median(some, axis=0))
-        rows = white.reshape(len(some), -1)
-        rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-        rows -= rows.mean(axis=0)
-        return np.linalg.eigvalsh(rows @ rows.T)[-1] > 1 + _DOMINANCE * len(rows)
-
 
 def fit_steadied(
     trials: Array, codes: Array, layout: Layout, others: Array | None = None
-) -> tuple[SteadiedDiscriminants, Array]:
+) -> tuple[SteadiedDiscriminants, Array, bool]:
     """Return the discriminants, and each trial's scores from the other inner folds.
 
+    Also say whether the noise has a time-locked component that rivals the background.
     ``others`` holds the ``whitened_patterns`` of other people.
     """
     drifts = Drifts.of(trials)
     given, trials = trials, drifts.damp(trials)
     # The inner folds share the steadier, so it must see no label. With few trials,
     # noise that was centred by class gives the classes away.
-    usualness = robust_weights(trials, layout.types)
-    usual = slice(None) if usualness.min() > _OUTLIER else usualness > _OUTLIER
-    residuals = weighted_residuals(trials[usual], 0 * codes[usual], usualness[usual])
-    whole = weighted_residuals(given, codes, usualness).means
+    assert layout.types is not None
+    screening = Screening.of(trials, layout.types, np.zeros(len(trials)))
+    residuals = Residuals.around(trials, ~screening.is_outlier)
+    whole = _weighted_means(given, codes, screening.weights)
     means = drifts.damp(whole)
     space = layout.subspace(residuals)
     background = Background.fit(residuals, Layout(layout.types, layout.max_rank, space))
@@ -114,7 +99,16 @@ def fit_steadied(
         filters=drifts.damp(whitening.backward(weights)),
         whitened_patterns=(temporal @ patterns[0] @ spatial).mT,
     )
-    return discriminants, np.tensordot(shares, held_out, 1)
+    has_dominant = background.dominant_scores(residuals).size > 0
+    return discriminants, np.tensordot(shares, held_out, 1), has_dominant
+
+
+def _weighted_means(trials: Array, codes: Array, weights: Array) -> Array:
+    """Return each class's mean. If all its trials are huge, that is its response."""
+    members = codes[:, None] == np.arange(codes.max() + 1)
+    weighted = members * weights[:, None]
+    weighted = np.where(weighted.any(axis=0), weighted, members)
+    return combine(trials, weighted / weighted.sum(axis=0))
 
 
 def _fit(
@@ -126,7 +120,7 @@ def _fit(
     for trial, code in zip(steadied, codes, strict=True):
         trial -= means[code]
     rows = steadied.reshape(len(steadied), -1)
-    ridge = Ridge.of(rows, np.ones(len(rows)), _RIDGE * noise.sum())
+    ridge = Ridge.of(rows, np.ones(len(rows)), TRIALS_PER_DIMENSION * noise.sum())
     weights = ridge.solve(patterns.reshape(-1, rows.shape[1])).reshape(patterns.shape)
     offsets = np.sum(weights * (means.mean(axis=0) + patterns / 2), axis=(2, 3))
     return weights, offsets, patterns
@@ -151,5 +145,4 @@ def _shares(held_out: Array, codes: Array) -> Array:
     sizes = np.maximum(np.linalg.norm(scores, axis=(1, 2)), 1e-300)
     fit = np.sum(scores * targets, axis=(1, 2)) / sizes / np.linalg.norm(targets)
     evidence = -len(codes) / 2 * np.log1p(-(fit.clip(0, 1 - 1e-9) ** 2))
-    # Halving the evidence hedges against the luck of a few trials.
-    return softmax(evidence / 2 + [0, _FAITH_IN_OTHERS]) * sizes.mean() / sizes
+    return softmax(evidence + [0, _FAITH_IN_OTHERS]) * sizes.mean() / sizes

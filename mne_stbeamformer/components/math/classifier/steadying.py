@@ -10,34 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.batches import blocks
-from ....core.residuals import Residuals, combine
-from ....core.subspace import type_scales
 from ....core.typing import Array
-from ..noise.outliers import trial_weights
 from ..noise.whitening import Whitening
-
-_TRIALS_FOR_MEDIAN = 25
-
-
-def robust_weights(trials: Array, types: Array | None) -> Array:
-    """Return a weight per trial, by which one with an artefact hardly counts."""
-    some = np.linspace(0, len(trials) - 1, min(len(trials), _TRIALS_FOR_MEDIAN))
-    typical = np.median(trials[some.astype(int)], axis=0)
-    power = np.concatenate(
-        [
-            np.sum((trials[block] - typical) ** 2, axis=2)
-            for block in blocks(len(trials), trials[0].size)
-        ]
-    )
-    types = np.zeros(len(typical)) if types is None else types
-    energy = power @ type_scales(np.median(power, axis=0), types) ** -2
-    return trial_weights(energy)
-
-
-def weighted_residuals(trials: Array, codes: Array, weights: Array) -> Residuals:
-    """Centre each class on its weighted mean."""
-    members = (codes[:, None] == np.arange(codes.max() + 1)) * weights[:, None]
-    return Residuals(trials, combine(trials, members / members.sum(axis=0)), codes)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from .model import NoiseModel
 from .whitening import Whitening, leverage
 
 # The background counts as much as this many trials for each of its dimensions.
-_TRIALS_PER_DIMENSION = 3.0
+TRIALS_PER_DIMENSION = 3.0
 
 
 class Covariance(Protocol):
@@ -33,7 +33,7 @@ def fit_auto(
 ) -> NoiseModel:
     """Return the sample covariance, shrunk toward the background."""
     background = Background.fit(residuals, layout, borrowed)
-    penalty = _TRIALS_PER_DIMENSION * background.whitened_variance.sum()
+    penalty = TRIALS_PER_DIMENSION * background.whitened_variance.sum()
     model = NoiseModel.of(residuals, background.whitening, penalty, robust=True)
     own = background.leverage(len(residuals.rows)) if borrowed is None else 0.0
     return replace(model, leverage=own)

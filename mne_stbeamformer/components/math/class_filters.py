@@ -43,7 +43,7 @@ def learn_class_filters(
         space.scale,
         timing,
         sites,
-        None if drawn is None else to_cosines(drawn, count),
+        [] if drawn is None else [to_cosines(drawn, count)],
     )
     nothing, one_fold = residuals.means[:0], np.zeros(len(trials), int)
     contrasts = [_against_first(codes, code) for code in range(1, codes.max() + 1)]

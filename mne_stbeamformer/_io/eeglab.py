@@ -11,14 +11,17 @@ import pandas as pd
 from scipy.io import loadmat
 
 from .._mne.channels import mistyped
+from .._mne.conditions import INNER_SLASH
 from .._runtime.extras import import_extra
 from .._runtime.messages import listing, warn
 from ..core.typing import Array
+from .logs import RECORDED
+from .runs import PAUSE
 
 Record: TypeAlias = dict[str, Any]
 
 _SHAPE = ("trials", "pnts", "srate", "xmin")
-_HEADER = ["EEG", *_SHAPE, "event", "urevent", "epoch", "reject", "EVENTLIST"]
+_HEADER = (*_SHAPE, "event", "urevent", "epoch", "reject", "EVENTLIST")
 _MARKS = re.compile(r"(ica)?rej(manual|thresh|const|jp|kurt|freq|global)")
 _BIN_LABEL = re.compile(r"B(\d+(?:,\d+)*)\(.*\)")
 # ERPLAB keeps artefact flags in the low byte, and the user's own in the high one.
@@ -29,15 +32,18 @@ def read_eeglab(path: Path) -> mne.BaseEpochs:
     """Return a .set file's epochs, without those that are marked as artefacts."""
     eeg = read_header(path)
     locking = _locking_events(eeg)
-    bins = [_text(b.get("description")) for b in _records(_erplab(eeg).get("bdf"))]
-    names = [_condition(events, bins) for events in locking]
+    names = _conditions(locking, bin_descriptions(eeg))
     if count := sum(not events for events in locking):
         warn(f"{count} epochs of '{path}' have no event at time 0, and are 'unknown'.")
     event_id = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
-    samples = _onsets(eeg, locking)
-    events = np.c_[samples, np.zeros_like(samples), [event_id[n] for n in names]]
+    order = np.arange(len(names))
+    events = np.c_[order, np.zeros_like(order), [event_id[n] for n in names]]
     epochs = mne.read_epochs_eeglab(path, events, event_id)
+    # Merged sets are not in the order of time, of which MNE's reader would warn.
+    epochs.events[:, 0] = _onsets(eeg, locking)
     epochs.metadata = _metadata(locking)
+    if recorded := _recorded_positions(eeg, locking):
+        epochs.metadata.attrs[RECORDED] = recorded
     if (marked := marked_epochs(eeg, locking)).any():
         warn(
             f"Leaving out {marked.sum()} of the {len(marked)} epochs of '{path}', "
@@ -49,7 +55,7 @@ def read_eeglab(path: Path) -> mne.BaseEpochs:
             f"Leaving out {len(types)} channels of '{path}' that are not EEG by their "
             f"names: {listing(types)}. Name them in picks to use them."
         )
-        epochs.set_channel_types(types)
+        epochs.set_channel_types(types, on_unit_change="ignore")
     return epochs
 
 
@@ -65,7 +71,7 @@ def check_read_by_mne(epochs: mne.BaseEpochs) -> None:
     if count := marked_epochs(eeg, locking)[kept].sum():
         warn(f"{count} of these epochs are marked as artefacts in their file. {cure}")
     joined = {
-        "/".join(_text(event.get("type")) for event in events)
+        "/".join(field_text(event.get("type")) for event in events)
         for events, own in zip(_events_by_latency(eeg), locking, strict=True)
         if len(events) > len(own)
     }
@@ -76,18 +82,18 @@ def check_read_by_mne(epochs: mne.BaseEpochs) -> None:
         )
 
 
-def read_header(path: Path) -> Record:
+def read_header(path: Path, names: tuple[str, ...] = _HEADER) -> Record:
     """Return the fields of the EEG structure that describe its epochs."""
     if h5py.is_hdf5(path):
         reader = import_extra("pymatreader", "eeglab", f"Reading '{path}'")
-        fields = reader.read_mat(path, variable_names=_HEADER)
+        fields = reader.read_mat(path, variable_names=["EEG", *names])
     else:
         fields = loadmat(
-            path, appendmat=False, variable_names=_HEADER, simplify_cells=True
+            path, appendmat=False, variable_names=["EEG", *names], simplify_cells=True
         )
     eeg = fields.get("EEG", fields)
     eeg = eeg.get("EEG", eeg)
-    return {name: eeg[name] for name in _HEADER if name in eeg}
+    return {name: eeg[name] for name in names if name in eeg}
 
 
 def _records(structs: Any) -> list[Record]:
@@ -105,7 +111,16 @@ def _records(structs: Any) -> list[Record]:
 
 
 def _erplab(eeg: Record) -> Record:
-    return eventlist if isinstance(eventlist := eeg.get("EVENTLIST"), dict) else {}
+    """Return ERPLAB's list of events and bins; of merged sets, the first one's."""
+    lists = eeg.get("EVENTLIST")
+    return lists if isinstance(lists, dict) else next(iter(_records(lists)), {})
+
+
+def bin_descriptions(eeg: Record) -> list[str]:
+    """Return what ERPLAB's bins are called, from bin 1 on."""
+    return [
+        field_text(own.get("description")) for own in _records(_erplab(eeg).get("bdf"))
+    ]
 
 
 def _values(field: Any) -> list[Any]:
@@ -119,7 +134,8 @@ def _numbers(field: Any) -> list[float]:
     return [v for v in _values(field) if isinstance(v, int | float) and np.isfinite(v)]
 
 
-def _text(field: Any) -> str:
+def field_text(field: Any) -> str:
+    """Return a field of a MATLAB structure as text; an empty one gives none."""
     return ",".join(
         str(int(v)) if isinstance(v, float) and v.is_integer() else str(v).strip()
         for v in _values(field)
@@ -176,11 +192,24 @@ def _locking_events(eeg: Record) -> list[list[Record]]:
     return locking
 
 
+def _conditions(locking: list[list[Record]], bins: list[str]) -> list[str]:
+    """Name the epochs, so that a bin's description selects that bin and no other."""
+    whole = [text.replace("/", INNER_SLASH) for text in bins]
+    names, exact = ([_condition(own, b) for own in locking] for b in (bins, whole))
+    # Slashes stay MNE's tags, unless "Target" would then take "Target/missed" too.
+    is_mistaken = any(
+        set(text.split("/")) <= set(name.split("/")) and tag not in right.split("/")
+        for name, right in set(zip(names, exact, strict=True))
+        for text, tag in zip(bins, whole, strict=True)
+    )
+    return exact if is_mistaken else names
+
+
 def _condition(events: list[Record], bins: list[str]) -> str:
     """Return MNE's tags: each bin's description and number, then the event's type."""
     tags = []
     for event in events:
-        kind = _text(event.get("type"))
+        kind = field_text(event.get("type"))
         label = _BIN_LABEL.fullmatch(kind)
         numbers = _numbers(event.get("bini")) or (label[1].split(",") if label else [])
         for number in (int(n) for n in numbers if int(n) > 0):
@@ -193,20 +222,53 @@ def _first_number(events: list[Record], name: str) -> float:
     return next((n for event in events for n in _numbers(event.get(name))), np.nan)
 
 
+def _urevents(eeg: Record, locking: list[list[Record]]) -> Array | None:
+    """Return each epoch's position in EEG.urevent, if all have one of their own."""
+    numbers = np.array([_first_number(own, "urevent") for own in locking])
+    is_listed = (numbers >= 1) & (numbers <= len(_records(eeg.get("urevent"))))
+    is_distinct = len(set(numbers)) == len(numbers)
+    return numbers.astype(int) - 1 if is_listed.all() and is_distinct else None
+
+
 def _onsets(eeg: Record, locking: list[list[Record]]) -> Array:
     """Return the events' samples in the recording, or else in the joined epochs."""
-    original = {
-        number: _first_number([event], "latency")
-        for number, event in enumerate(_records(eeg.get("urevent")), 1)
-    }
-    for latencies in (
-        [original.get(_first_number(own, "urevent"), np.nan) for own in locking],  # type: ignore[call-overload]
-        [_first_number(own, "latency") for own in locking],
-    ):
+    choices = [np.array([_first_number(own, "latency") for own in locking])]
+    if (rows := _urevents(eeg, locking)) is not None:
+        original = [_first_number([e], "latency") for e in _records(eeg["urevent"])]
+        pause = PAUSE * float(eeg["srate"]) + int(eeg["pnts"])
+        choices.insert(0, _on_one_clock(np.array(original), rows, pause))
+    for latencies in choices:
         samples = np.round(latencies) - 1
         if np.all(samples >= 0) and len(set(samples)) == len(samples):
             return samples.astype(int)
     return np.arange(len(locking)) * int(eeg["pnts"])
+
+
+def _on_one_clock(original: Array, rows: Array, pause: float) -> Array:
+    """Return these urevents' latencies, which merging restarts for each recording."""
+    latencies = original[rows]
+    listed, counts = np.unique(original, return_counts=True)
+    # Parts of one recording that were merged again each bring its whole list.
+    if (
+        len(set(latencies)) == len(rows)
+        and np.isin(latencies, listed[counts > 1]).all()
+    ):
+        return latencies
+    for last in np.flatnonzero((np.diff(latencies) <= 0) & (np.diff(rows) > 0)):
+        latencies[last + 1 :] = original[rows[last + 1 :]] + latencies[last] + pause
+    return latencies
+
+
+def _recorded_positions(
+    eeg: Record, locking: list[list[Record]]
+) -> tuple[int, tuple[int, ...]] | None:
+    """Return how many such events were recorded and which are left, if not all."""
+    if (rows := _urevents(eeg, locking)) is None:
+        return None
+    kinds = np.array([field_text(e.get("type")) for e in _records(eeg["urevent"])])
+    alike = np.flatnonzero(np.isin(kinds, kinds[rows]))
+    positions = tuple(np.searchsorted(alike, rows).tolist())
+    return (len(alike), positions) if len(alike) > len(rows) else None
 
 
 def _metadata(locking: list[list[Record]]) -> pd.DataFrame | None:
@@ -221,7 +283,7 @@ def _metadata(locking: list[list[Record]]) -> pd.DataFrame | None:
                 [""],
             ):
                 is_number = len(values) == 1 and isinstance(values[0], int | float)
-                row.setdefault(name, values[0] if is_number else _text(field))
+                row.setdefault(name, values[0] if is_number else field_text(field))
         rows.append(row)
     return pd.DataFrame(rows) if any(rows) else None
 
@@ -239,9 +301,46 @@ def marked_epochs(eeg: Record, locking: list[list[Record]]) -> Array:
                     f"EEG.reject.{name} has {np.size(marks)} entries for {len(marked)} "
                     "epochs, so its marks are not used. Mark the artefacts again."
                 )
-    for index, events in enumerate(locking):
-        for event in (e for e in events if "bini" in e or _erplab(eeg)):
-            flags, enabled = _numbers(event.get("flag")), _numbers(event.get("enable"))
-            marked[index] |= any(int(flag) & _ARTEFACT_FLAGS for flag in flags)
-            marked[index] |= any(state <= 0 for state in enabled)
+    # ERPLAB flags EEG.epoch and its own list, and only some of its tools EEG.event.
+    tables = [locking, _listed_by_erplab(eeg, locking)]
+    if len(by_epoch := _events_by_epoch(eeg)) == len(locking):
+        tables.append([_at_zero(events) for events in by_epoch])
+    is_erplab = _erplab(eeg) or any("bini" in e for own in locking for e in own)
+    for table in tables if is_erplab else ():
+        marked |= [any(map(_is_flagged, events)) for events in table]
     return marked
+
+
+def _is_flagged(event: Record) -> bool:
+    flags, enabled = _numbers(event.get("flag")), _numbers(event.get("enable"))
+    return any(int(f) & _ARTEFACT_FLAGS for f in flags) or any(e <= 0 for e in enabled)
+
+
+def _listed_by_erplab(eeg: Record, locking: list[list[Record]]) -> list[list[Record]]:
+    """Return the entries of EVENTLIST for each epoch's event at time 0."""
+    entries = _records(_erplab(eeg).get("eventinfo"))
+    found: list[list[Record]] = [[] for _ in locking]
+    if not any(map(_is_flagged, entries)):
+        return found
+    for key in ("item", "bepoch"):
+        numbers = np.array([_first_number(own, key) for own in locking])
+        listed = np.array([_first_number([entry], key) for entry in entries])
+        if key == "bepoch" and np.isnan(numbers).all() and len(locking) == listed.max():
+            numbers = np.arange(1.0, len(locking) + 1)
+        if np.isnan(numbers).all() or np.isnan(listed).all():
+            continue
+        # After a merge the numbers start again, and the list is the first set's alone.
+        restarts = np.flatnonzero(np.diff(numbers) <= 0)
+        for index in range(restarts[0] + 1 if len(restarts) else len(locking)):
+            found[index] = [
+                entries[i] for i in np.flatnonzero(listed == numbers[index])
+            ]
+        if not len(restarts):
+            return found
+        break
+    if not any("eventflag" in epoch for epoch in _records(eeg.get("epoch"))):
+        warn(
+            "EVENTLIST has artefact flags, but does not describe all epochs, as after "
+            "merging sets. Some artefacts may be left in: detect them again."
+        )
+    return found

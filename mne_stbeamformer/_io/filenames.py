@@ -81,6 +81,11 @@ def absolute(fname: PathLike) -> Path:
     return path.parent.resolve() / path.name if ".." in path.parts else path
 
 
+def is_eeglab(path: Path) -> bool:
+    """Say whether a file's name is that of an EEGLAB set."""
+    return path.suffix.lower() == ".set"
+
+
 def is_pattern(fname: PathLike) -> bool:
     """Say whether a path has wildcards that no shell has expanded."""
     return bool(re.search(r"[*?[]", os.fspath(fname))) and not absolute(fname).exists()
@@ -130,7 +135,7 @@ def _epochs_in(folder: Path) -> list[Path]:
         }
     )
     # A pipeline's output is FIF; a .set file beside it is what went in.
-    files = [path for path in files if path.suffix.lower() != ".set"] or files
+    files = [path for path in files if not is_eeglab(path)] or files
     if not files:
         derived = [p for p in folder.glob("derivatives/*") if is_bids(p)]
         cure = f"Did you mean {listing(derived)}?" if derived else "Check the path."
@@ -158,6 +163,7 @@ class NamedFile:
     task: str | None
     stage: str | None
     rest: str
+    condition: str | None = None
 
     @classmethod
     def of(cls, path: Path, root: Path) -> "NamedFile":
@@ -233,15 +239,12 @@ def _is_clean(file: NamedFile) -> bool:
 def _last_stage(files: list[NamedFile]) -> list[NamedFile]:
     """Leave out the earlier stages that mne-bids-pipeline keeps beside the last."""
     finished = {(f.person, f.session, f.task) for f in files if _is_clean(f)}
-    # Epochs for the ICA pool all tasks, and so name none.
-    with_pooled = finished | {
-        (person, session, None) for person, session, _ in finished
-    }
+    # Epochs for the ICA, and those around heartbeats and blinks, name no task.
+    finished |= {(person, session, None) for person, session, _ in finished}
     kept = [
         f
         for f in files
-        if _is_clean(f)
-        or (f.person, f.session, f.task) not in (with_pooled if f.stage else finished)
+        if _is_clean(f) or (f.person, f.session, f.task) not in finished
     ]
     if len(kept) < len(files):
         logger.info(

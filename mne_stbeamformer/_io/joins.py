@@ -9,12 +9,20 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._mne.sensors import event_rate
 from .._mne.tables import trial_table, with_column
 from .._runtime.files import PathLike
 from .._runtime.messages import listing, logger, warn
 from ..core.typing import Array
 from .cells import plain, with_one_spelling
 from .keys import shared_keys
+from .logs import (
+    RUN_STARTS,
+    check_own_count,
+    epochs_as_logged,
+    history,
+    onsets_as_logged,
+)
 from .people import Visit, subject_of
 from .spreadsheets import read_table
 
@@ -27,6 +35,7 @@ _SUBJECT = ["participant_id", "subject", "subject_id", "participant", "subject_n
 _SUBJECT += ["subj", "sub", "subj_id", "sub_id"]
 _SESSION = ("session", "session_id", "ses", "visit")
 _NAMES = ("subject", "session", "run")
+_COUNTERS = ("trial", "epoch")
 
 
 def load_table(table: Behavior | None, on: Keys = None) -> pd.DataFrame | None:
@@ -126,9 +135,16 @@ def join_participants(
 
 
 def join_behavior(
-    table: pd.DataFrame, behavior: Behavior | None, on: Keys = None, name: Any = None
+    table: pd.DataFrame,
+    behavior: Behavior | None,
+    on: Keys = None,
+    name: Any = None,
+    epochs: mne.BaseEpochs | None = None,
 ) -> pd.DataFrame:
-    """Add the columns of the row with each trial's person, session and keys ``on``."""
+    """Add the columns of the row with each trial's person, session and keys ``on``.
+
+    With the ``epochs`` of these rows, counts are checked and onsets need not be exact.
+    """
     if behavior is None:
         return table
     other = _loaded(behavior, on)
@@ -148,13 +164,15 @@ def join_behavior(
     if "subject" not in keys and (person := _find(other, _SUBJECT)) is not None:
         keys = {"subject": person} | keys
     is_group = name is not None or "subject" in table and table["subject"].nunique() > 1
-    counters = [key for key in keys if plain(key).startswith(("trial", "epoch"))]
+    counters = [key for key in keys if plain(key).startswith((*_COUNTERS, "onset"))]
     if is_group and "subject" not in keys and (counters or "subject" in _pairs(on)):
         warn(
             "behavior has no column 'subject', so everyone gets the same rows. If they "
             "are one person's, add that column."
         )
-    return _join(table, other, keys, "behavior", name)
+    if epochs is not None and "onset" in keys and history(epochs, RUN_STARTS):
+        keys |= {"run": run} if (run := _find(other, ["run"])) is not None else {}
+    return _join(table, other, keys, "behavior", name, epochs)
 
 
 def with_behavior(
@@ -164,7 +182,11 @@ def with_behavior(
     if behavior is None:
         return epochs
     trials = trial_table(epochs, {})
-    added = join_behavior(trials, behavior, on, name).drop(columns=trials.columns)
+    if "onset" in _pairs(on) and "onset" not in trials:
+        trials["onset"] = epochs.events[:, 0] / event_rate(epochs)
+    added = join_behavior(trials, behavior, on, name, epochs).drop(
+        columns=trials.columns
+    )
     if epochs.metadata is not None:
         own = epochs.metadata.reset_index(drop=True)
         added = pd.concat([own, added.rename(columns=_renamed(added, own))], axis=1)
@@ -180,7 +202,12 @@ def _renamed(added: pd.DataFrame, own: pd.DataFrame) -> dict[Any, str]:
 
 
 def _join(
-    table: pd.DataFrame, other: pd.DataFrame, keys: dict[Any, Any], what: str, name: Any
+    table: pd.DataFrame,
+    other: pd.DataFrame,
+    keys: dict[Any, Any],
+    what: str,
+    name: Any,
+    epochs: mne.BaseEpochs | None = None,
 ) -> pd.DataFrame:
     ours = table if name is None else _with_name(table, name)
     if "session" in ours and (session := _find(other, _SESSION)) is not None:
@@ -194,11 +221,15 @@ def _join(
                 "them as {name: epochs}."
             )
         ours = ours.assign(subject=other[keys["subject"]].dropna().iloc[0])
+    if epochs is not None:
+        ours = _as_logged(ours, other, keys, epochs)
     rows = _matching_rows(ours, other, keys, what)
     if (lost := rows < 0).any():
         warn(
             f"{what} has no row for {_described(ours.loc[lost, list(keys)])}. Its "
             f"columns are missing for these {lost.sum()} of {len(rows)} trials."
+            + " Check that the other rows are not shifted."
+            * (what == "behavior")
         )
     unused = other.iloc[np.setdiff1d(np.arange(len(other)), rows)]
     if len(unused) and name is None:
@@ -215,6 +246,54 @@ def _join(
             filled = np.where(pd.isna(own), values.to_numpy(object), own)
             joined[column] = pd.Series(filled, table.index).infer_objects()
     return joined
+
+
+def _as_logged(
+    ours: pd.DataFrame,
+    other: pd.DataFrame,
+    keys: dict[Any, Any],
+    epochs: mne.BaseEpochs,
+) -> pd.DataFrame:
+    """Return one recording's trials with their count or onset as its log has it."""
+    own = [key for key in keys if key not in _NAMES]
+    if "onset" in own:
+        own = ["onset"]
+    if len(own) != 1 or not pd.api.types.is_numeric_dtype(ours[key := own[0]]):
+        return ours
+    logged = pd.to_numeric(other[keys[key]], errors="coerce").to_numpy(
+        float, na_value=np.nan
+    )
+    # Each run meets only the rows of its own person, session and run.
+    scopes = [
+        shared_keys(ours[name], other[keys[name]], True)
+        for name in _NAMES
+        if name in keys
+    ]
+
+    runs = pd.factorize(ours["run"])[0] if "run" in keys else np.zeros(len(ours), int)
+    parts = []
+    for first in np.unique(runs, return_index=True)[1]:
+        is_own = np.ones(len(other), bool)
+        for mine, theirs in scopes:
+            is_own &= np.array(theirs, object) == mine[first]
+        parts.append((runs == runs[first], logged[is_own & np.isfinite(logged)]))
+    if key == "onset":
+        onsets = ours[key].to_numpy(float, na_value=np.nan, copy=True)
+        if "run" in keys and "onset" not in getattr(epochs.metadata, "columns", ()):
+            onsets -= (
+                ours["run"].map(history(epochs, RUN_STARTS) or {}).fillna(0).values
+            )
+        for is_in_run, rows in parts:
+            onsets[is_in_run] = onsets_as_logged(epochs, onsets[is_in_run], rows)
+        return ours.assign(onset=onsets)
+    if plain(key).startswith(_COUNTERS):
+        _check_counting(ours[key], other[keys[key]], "behavior")
+        if key == "epoch":
+            rows = np.concatenate([rows for _, rows in parts])
+            return ours.assign(epoch=epochs_as_logged(epochs, rows))
+        for is_in_run, rows in parts:
+            check_own_count(epochs, is_in_run, ours[key], rows)
+    return ours
 
 
 def _with_name(table: pd.DataFrame, name: Any) -> pd.DataFrame:
@@ -310,6 +389,6 @@ def _free_name(table: pd.DataFrame, name: Any, values: pd.Series, what: str) -> 
         warn(
             f"{name!r} in {what} differs from the trials' own {name!r} in {n_differ} "
             f"of {len(table)} trials, and is added as {free!r}. If the two should "
-            "agree, check that the right rows are matched."
+            "agree, the rows may be shifted: check that the right ones are matched."
         )
     return free

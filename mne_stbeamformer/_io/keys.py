@@ -45,6 +45,16 @@ def _bare_numbers(labels: list[str], others: list[str]) -> list[str]:
     return [re.sub(r"\D", "", label) for label in labels] if is_numbered else labels
 
 
+def _starts(texts: list[str], others: list[str]) -> list[str]:
+    """Reduce S1_elist_be to its longest start that is one of the others' labels."""
+    known, labels = set(others), []
+    for text in texts:
+        starts = [text[: gap.start()] for gap in re.finditer(r"[-_ .]|$", text)]
+        found = [label for label in map(_label, starts) if label in known]
+        labels.append(found[-1] if found else _label(text))
+    return labels
+
+
 def shared_keys(
     ours: Iterable[Any], theirs: Iterable[Any], is_name: bool
 ) -> tuple[list[str | None], list[str | None]]:
@@ -65,6 +75,14 @@ def shared_keys(
         left, right = spelled(_label)
         choices += [[left, right], [_bare_numbers(left, right), right]]
         choices += [[left, _bare_numbers(right, left)]]
+        # A file's name often goes on after the person's, as in S1_N400_ar.
+        leading = [re.sub(r"(?<=\d) .*", "", label) for label in left]
+        choices += [[_starts(texts[0], right), right]]
+        if (
+            len({label[len(own) :] for label, own in zip(left, leading, strict=True)})
+            == 1
+        ):
+            choices += [[_bare_numbers(leading, right), right]]
 
     def n_matched(choice: list[list[str]]) -> tuple[int, int]:
         mine, others = map(set, choice)

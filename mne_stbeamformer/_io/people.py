@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,9 +18,11 @@ from ..core.typing import Array
 from . import filenames
 from .eeglab import check_read_by_mne
 from .filenames import NamedFile, absolute, expand, file_label, first_unique
-from .readers import read_epochs
+from .readers import files_of, read_epochs
 from .runs import Runs, join_runs
+from .sets import by_subject_field, check_bins
 from .splits import first_part
+from .stages import without_earlier_stages
 
 _Source: TypeAlias = mne.BaseEpochs | PathLike | Sequence[mne.BaseEpochs | PathLike]
 # One person, or a group: a folder, a pattern, a list, or a dict that may hold visits.
@@ -86,8 +88,8 @@ def named_people(epochs: Any, task: str | None = None) -> dict[Any, Any] | None:
     if _is_several(epochs):
         epochs = [epochs]
     if isinstance(epochs, list | tuple) and epochs and all(map(_is_path, epochs)):
-        return _without_repeats(_from_files(epochs, task))
-    if isinstance(epochs, Mapping):
+        people = _from_files(epochs, task)
+    elif isinstance(epochs, Mapping):
         people = {name: _source(own, task) for name, own in _visits(epochs)}
     elif task is not None and not _is_path(epochs):
         raise ValueError(
@@ -104,7 +106,30 @@ def named_people(epochs: Any, task: str | None = None) -> dict[Any, Any] | None:
         raise ValueError(
             "The group is empty. Give one person's Epochs or file, or more."
         )
+    check_bins(own for own in _parts(people.values()) if isinstance(own, Path))
     return _without_repeats(people)
+
+
+def _parts(sources: Iterable[Any]) -> Iterator[Any]:
+    """Yield the files and Epochs that recordings consist of."""
+    for source in sources:
+        if isinstance(source, Runs):
+            yield from _parts(source.sources)
+        elif isinstance(source, Prepared):
+            yield from _parts([source.source])
+        else:
+            yield source
+
+
+def n_values(source: Any) -> float:
+    """Return about how many samples a recording holds, without reading it."""
+    count = 0.0
+    for part in _parts([source]):
+        if isinstance(part, mne.BaseEpochs):
+            count += len(part.events) * len(part.ch_names) * len(part.times)
+        elif isinstance(part, Path):
+            count += sum(f.stat().st_size for f in files_of(part) if f.is_file()) / 4
+    return count
 
 
 def _visits(people: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
@@ -166,6 +191,7 @@ def _from_files(given: Sequence[Any], task: str | None) -> dict[Any, Any]:
             "pipeline for them."
         )
         files = [file for file in files if file not in early]
+    files = by_subject_field(without_earlier_stages(files))
     by_person: dict[Any, list[NamedFile]] = {}
     for file in files:
         by_person.setdefault(file.person, []).append(file)
@@ -210,6 +236,11 @@ def _sessions(files: list[NamedFile]) -> list[str | None]:
 def _runs(files: list[NamedFile]) -> Path | Runs:
     if len(files) == 1 and files[0].run is None:
         return files[0].path
+    conditions = {(file.condition, file.run) for file in files}
+    if len(conditions) == len(files) > len({file.run for file in files}):
+        files = sorted(files, key=lambda file: filenames.run_number(file.run))
+        paths, tags = zip(*((f.path, f.condition) for f in files), strict=True)
+        return Runs(paths, tuple(filenames.run_number(f.run) or 1 for f in files), tags)
     by_number = {filenames.run_number(file.run): file.path for file in files}
     if len(by_number) < len(files) or any(file.run is None for file in files):
         raise ValueError(
@@ -236,7 +267,7 @@ def portable(person: Any) -> Any:
     """Return a source that another process can read: lazy Epochs hold open files."""
     source = _source(person, None)
     if isinstance(source, Runs):
-        return Runs(tuple(map(portable, source.sources)), source.numbers)
+        return replace(source, sources=tuple(map(portable, source.sources)))
     return load_epochs(source) if isinstance(source, mne.BaseEpochs) else source
 
 
@@ -247,7 +278,8 @@ def load_person(person: Any) -> mne.BaseEpochs:
     if isinstance(person, Prepared):
         return person.function(load_person(person.source), *person.arguments)
     if isinstance(person, Runs):
-        return join_runs([load_person(run) for run in person.sources], person.numbers)
+        runs = [load_person(run) for run in person.sources]
+        return join_runs(runs, person.numbers, person.tags)
     if _is_path(person):
         return load_epochs(read_epochs(person))
     check_kind(person, "epochs", "Epochs")

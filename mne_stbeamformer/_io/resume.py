@@ -72,7 +72,7 @@ class ResumeFolder:
         if isinstance(source, Prepared):
             return [source.function, source.arguments, self._content(source.source)]
         if isinstance(source, Runs):
-            return [source.numbers, *map(self._content, source.sources)]
+            return [source.numbers, source.tags, *map(self._content, source.sources)]
         if isinstance(source, Path):
             return [self._file_hash(path) for path in files_of(source)]
         return source
@@ -93,7 +93,8 @@ def _described(value: Any) -> list[Any]:
     if isinstance(value, mne.BaseEpochs):
         trials = [value.get_data(copy=False), value.events, value.selection]
         timing = [value.times, value.baseline, event_rate(value), value.annotations]
-        return [value.info, value.event_id, value.metadata, *trials, *timing]
+        notes = getattr(value.metadata, "attrs", None)
+        return [value.info, value.event_id, value.metadata, notes, *trials, *timing]
     if isinstance(value, mne.Annotations):
         return [value.onset, value.duration, list(value.description)]
     if isinstance(value, type | FunctionType | CodeType):

@@ -18,6 +18,7 @@ from .._runtime.workers import WorkerDied, run_jobs
 from .filenames import absolute
 from .people import load_person, portable
 from .resume import ResumeFolder
+from .stages import check_one_stage
 
 _DIED = (
     "Its worker was killed, even with no other at work. The usual cause is a lack of "
@@ -133,6 +134,8 @@ class Runner:
             return
         self._compared |= set(sketches)
         for name, copy in find_copies(sketches).items():
+            pair = copy.original, name
+            check_one_stage(pair, (sketches[copy.original], sketches[name]))
             self._copies.add(name)
             # Leaving out a whole copy loses no trial, so that is no failure.
             if copy.n_shared < copy.n_trials:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import mne
@@ -10,9 +11,10 @@ import pandas as pd
 
 from .._mne import channels
 from .._mne.agreement import check_band, check_head_position
-from .._mne.baselines import baseline_of
+from .._mne.baselines import baseline_of, baseline_samples
 from .._mne.compensation import compensation_grade
 from .._mne.conditions import condition_names
+from .._mne.positions import check_positions
 from .._mne.results import starting_at
 from .._mne.sensors import event_rate
 from .._mne.tables import with_column
@@ -20,24 +22,35 @@ from .._mne.times import same_rate, span
 from .._runtime.memory import check_memory
 from .._runtime.messages import listing, warn
 from ..core.typing import Array
+from .logs import RUN_STARTS
+from .references import projected_alike
 
 # Seconds between one run's last epoch and the next run's start.
-_PAUSE = 10.0
+PAUSE = 10.0
 
 
 @dataclass(frozen=True)
 class Runs:
-    """The files or Epochs of one visit, in order, and each one's number."""
+    """The files or Epochs of one visit, in order, and each one's number.
+
+    Where there is a file per condition, ``tags`` names those.
+    """
 
     sources: tuple[Any, ...]
     numbers: tuple[int, ...]
+    tags: tuple[str | None, ...] = ()
 
 
-def join_runs(runs: Sequence[mne.BaseEpochs], numbers: Sequence[int]) -> mne.BaseEpochs:
+def join_runs(
+    runs: Sequence[mne.BaseEpochs],
+    numbers: Sequence[int],
+    tags: Sequence[str | None] = (),
+) -> mne.BaseEpochs:
     """Return loaded runs as one. Conditions and channels are matched by name."""
     first, rate = runs[0], event_rate(runs[0])
     for run, number in zip(runs[1:], numbers[1:], strict=True):
         _check_alike(run, first, f"Run {number}", f"Run {numbers[0]}")
+    runs = projected_alike(runs)
     info = _shared_info(runs)
     counts = np.cumsum([0, *map(len, runs)])
     shape = (counts[-1], info["nchan"], len(first.times))
@@ -45,8 +58,9 @@ def join_runs(runs: Sequence[mne.BaseEpochs], numbers: Sequence[int]) -> mne.Bas
     data, baseline = np.empty(shape), baseline_of(first)
     for run, start in zip(runs, counts, strict=False):
         data[start : start + len(run)] = _samples(run, info.ch_names, baseline)
-    samples, annotations = _one_clock(runs, rate)
-    names = np.concatenate([condition_names(run) for run in runs])
+    starts = _starts(runs, rate, are_conditions=bool(tags))
+    samples, annotations = _one_clock(runs, starts, rate)
+    names = np.concatenate([_tagged(run, tag) for run, tag in zip_longest(runs, tags)])
     event_id = _event_id(runs, names)
     logged = np.cumsum([0, *(len(run.drop_log) for run in runs)])
     joined = mne.EpochsArray(
@@ -66,6 +80,9 @@ def join_runs(runs: Sequence[mne.BaseEpochs], numbers: Sequence[int]) -> mne.Bas
         verbose="error",
     )
     joined.baseline = first.baseline
+    if not tags:
+        seconds = (start / rate for start in starts)
+        joined.metadata.attrs = {RUN_STARTS: dict(zip(numbers, seconds, strict=True))}
     return starting_at(joined, first.tmin).set_annotations(annotations)
 
 
@@ -88,6 +105,7 @@ def _check_alike(
             "apply_gradient_compensation() so that all runs agree."
         )
     channels.check_same_types(run.info, first.info, owner)
+    check_positions(run.info, first.info, owner)
     check_head_position(run.info, first.info, owner)
     check_band(run.info, first.info, owner)
     if baseline_of(first) is None and baseline_of(run) is not None:
@@ -106,8 +124,12 @@ def _shared_info(runs: Sequence[mne.BaseEpochs]) -> mne.Info:
         bads |= {name for name in names if spelling[name] in run.info["bads"]}
     if not names:
         raise ValueError("The runs have no channel in common. Make their names agree.")
-    shared = {name.casefold() for name in names}
-    if lost := {n for run in runs for n in run.ch_names if n.casefold() not in shared}:
+    lost: set[str] = set()
+    for run in runs:
+        lost |= set(run.ch_names) - set(
+            channels.match_names(names, run.ch_names).values()
+        )
+    if lost:
         warn(f"Leaving out channel {listing(sorted(lost))}, which some runs lack.")
     info = channels.projected_info(runs[0].info, names)
     info["bads"] = [name for name in names if name in bads]
@@ -117,26 +139,67 @@ def _shared_info(runs: Sequence[mne.BaseEpochs]) -> mne.Info:
 def _samples(
     run: mne.BaseEpochs, names: list[str], baseline: tuple[float, float] | None
 ) -> Array:
-    if not all(proj["active"] for proj in run.info["projs"]):
-        run = run.copy().apply_proj(verbose="error")
-    covered = baseline and run.tmin <= baseline[0] and baseline[1] <= run.tmax
-    if covered and baseline_of(run) != baseline:
-        run = run.copy().apply_baseline(baseline, verbose="error")
     spelling = channels.match_names(names, run.ch_names).values()
-    return run.get_data(copy=False)[:, channels.indices(run.info, list(spelling))]
+    data = run.get_data(copy=False)[:, channels.indices(run.info, list(spelling))]
+    if baseline is None:
+        return data
+    grid = run.tmin, run.info["sfreq"]
+    wanted, own = baseline_samples(baseline, *grid), baseline_of(run)
+    if own is not None and baseline_samples(own, *grid) == wanted:
+        return data
+    if wanted.start < 0 or wanted.stop > len(run.times):
+        raise ValueError(
+            f"The first run has a baseline from {span(np.array(baseline))}, which "
+            "another lacks and no longer covers. Correct all runs before cropping."
+        )
+    is_data = np.isin(
+        run.get_channel_types(), (*channels.DATA_TYPES, "eog", "ecg", "emg")
+    )
+    means = data[..., wanted.start : wanted.stop].mean(axis=2, keepdims=True)
+    return data - means * is_data[channels.indices(run.info, list(spelling)), None]
+
+
+def _tagged(run: mne.BaseEpochs, tag: str | None) -> Array:
+    names = condition_names(run)
+    tagged = [n if not tag or tag in n.split("/") else f"{tag}/{n}" for n in names]
+    return np.array(tagged, object)
+
+
+def _onsets(run: mne.BaseEpochs, rate: float) -> Array:
+    return np.round(run.events[:, 0] * (rate / event_rate(run))).astype(np.int64)
+
+
+def _starts(
+    runs: Sequence[mne.BaseEpochs], rate: float, are_conditions: bool
+) -> list[int]:
+    """Return the sample at which each run starts: after the one before it."""
+    if are_conditions and _are_one_recording(runs, rate):
+        return [0] * len(runs)
+    pause = round((PAUSE + runs[0].tmax - runs[0].tmin) * rate)
+    return np.cumsum([0, *(_onsets(r, rate).max() + pause for r in runs[:-1])]).tolist()
+
+
+def _are_one_recording(runs: Sequence[mne.BaseEpochs], rate: float) -> bool:
+    """Say whether EEGLAB's sets hold different events of one list of urevents."""
+    if any(run.metadata is None or "urevent" not in run.metadata for run in runs):
+        return False
+    numbers = np.concatenate([run.metadata["urevent"] for run in runs])
+    order = np.argsort(numbers)
+    onsets = np.concatenate([_onsets(run, rate) for run in runs])
+    return bool(
+        np.all(np.diff(numbers[order]) > 0) and np.all(np.diff(onsets[order]) > 0)
+    )
 
 
 def _one_clock(
-    runs: Sequence[mne.BaseEpochs], rate: float
+    runs: Sequence[mne.BaseEpochs], starts: list[int], rate: float
 ) -> tuple[Array, mne.Annotations | None]:
-    """Return event samples and annotations, with each run after the one before."""
-    samples, notes, start = [], mne.Annotations([], [], []), 0
-    for run in runs:
-        own = np.round(run.events[:, 0] * (rate / event_rate(run))).astype(np.int64)
-        samples.append(own + start)
+    """Return the event samples and the annotations of all runs."""
+    samples, notes = [], mne.Annotations([], [], [])
+    for run, start in zip(runs, starts, strict=True):
+        samples.append(_onsets(run, rate) + start)
         if (old := run.annotations) is not None:
             notes.append(old.onset + start / rate, old.duration, old.description)
-        start += own.max() + round((_PAUSE + run.tmax - run.tmin) * rate)
     return np.concatenate(samples), notes if len(notes) else None
 
 
@@ -155,4 +218,5 @@ def _metadata(runs: Sequence[mne.BaseEpochs], numbers: Sequence[int]) -> pd.Data
         for run in runs
     ]
     table = pd.concat(tables, ignore_index=True)
+    table.attrs = {}
     return with_column(table, "run", np.repeat(numbers, list(map(len, runs))))

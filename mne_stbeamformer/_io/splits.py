@@ -3,6 +3,8 @@
 import gzip
 import re
 import struct
+from collections.abc import Container, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from mne.io.constants import FIFF
@@ -34,27 +36,31 @@ def parts(path: Path) -> list[Path]:
 
 
 def _next_name(path: Path) -> str | None:
-    """Walk the file's tags to the one that names its successor."""
+    """Return the name that a file gives for its successor."""
     role = None
-    try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-            while len(header := file.read(_TAG.size)) == _TAG.size:
-                kind, _, size, _ = _TAG.unpack(header)
-                if kind <= 0 or size < 0:
-                    break
-                if kind == FIFF.FIFF_REF_ROLE:
-                    role = int.from_bytes(file.read(size))
-                elif (
-                    kind == FIFF.FIFF_REF_FILE_NAME
-                    and role == FIFF.FIFFV_ROLE_NEXT_FILE
-                ):
-                    return Path(_decoded(file.read(size))).name
-                else:
-                    file.seek(size, 1)
-    except (OSError, EOFError):
-        # Whatever is wrong with the file, its reader will say so.
-        pass
+    for kind, content in read_tags(path, [FIFF.FIFF_REF_ROLE, FIFF.FIFF_REF_FILE_NAME]):
+        if kind == FIFF.FIFF_REF_ROLE:
+            role = int.from_bytes(content)
+        elif role == FIFF.FIFFV_ROLE_NEXT_FILE:
+            return Path(_decoded(content)).name
     return None
+
+
+def read_tags(path: Path, kinds: Container[int]) -> Iterator[tuple[int, bytes]]:
+    """Yield a FIF file's tags of these kinds, as far as it can be read."""
+    # Whatever is wrong with the file, its reader will say so.
+    with (
+        suppress(OSError, EOFError),
+        gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file,
+    ):
+        while len(header := file.read(_TAG.size)) == _TAG.size:
+            kind, _, size, _ = _TAG.unpack(header)
+            if kind <= 0 or size < 0:
+                break
+            if kind in kinds:
+                yield kind, file.read(size)
+            else:
+                file.seek(size, 1)
 
 
 def _decoded(text: bytes) -> str:

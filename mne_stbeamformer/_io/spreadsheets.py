@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,8 +45,13 @@ def read_table(fname: PathLike, keys: Collection[str] = ()) -> pd.DataFrame:
         )
     try:
         text = _INVISIBLE.sub("", unicodedata.normalize("NFC", read_text(path)))
+        if text.lstrip().startswith("*** Header Start ***"):
+            raise ValueError(
+                "It is E-Prime's own log, and no table. Open the .edat file in "
+                "E-DataAid, and export it as text."
+            )
         separator = _separator(text)
-        rows = _rows(text, separator, strict=True)
+        rows = _without_eprime_preamble(_rows(text, separator, strict=True))
         return typed_columns(_below_header(rows, keys, path), separator, path.name)
     except ValueError as error:
         raise ValueError(f"Cannot read '{path}'. {error} {OWN_READER}") from error
@@ -90,6 +96,17 @@ def _rows(text: str, separator: str, strict: bool = False) -> list[_Row]:
                 f"A quotation mark in line {line} does not enclose one cell ({error}). "
                 "Remove it."
             ) from error
+    return rows
+
+
+def _without_eprime_preamble(rows: list[_Row]) -> list[_Row]:
+    """Pass over the types, roles and levels that E-Prime writes above the names."""
+    for start, row in enumerate(rows[:5]):
+        if {"EXPNAME", "LOG_LEVEL"} & set(row.cells) or row.cells.count("VARIABLE") > 1:
+            below = rows[start + 1 :]
+            return list(
+                dropwhile(lambda r: not re.search("[A-Za-z]", "".join(r.cells)), below)
+            )
     return rows
 
 

@@ -21,6 +21,7 @@ from .baselines import (
     is_exactly_corrected,
 )
 from .compensation import compensation_grade, unwrap_at_grade
+from .positions import check_positions
 from .results import as_evoked
 from .sensors import Instance, Sensors, load_epochs
 from .times import span
@@ -61,6 +62,7 @@ def unwrap_like(
     """
     names = channels.require_names(inst.info, fitted.ch_names, owner)
     channels.check_same_types(inst.info, fitted, owner)
+    check_positions(inst.info, fitted, owner)
     check_head_position(inst.info, fitted, owner)
     if band:
         check_band(inst.info, fitted, owner)
@@ -128,6 +130,7 @@ def check_like_study(epochs: mne.BaseEpochs, template: Sensors) -> None:
             f"{span(epochs.times)}. Cut longer epochs."
         )
     channels.check_same_types(epochs.info, template.info, "The study")
+    check_positions(epochs.info, template.info, "The study")
     check_band(epochs.info, template.info, "The study")
 
 
@@ -190,6 +193,7 @@ def template_like(
     The second is (data's channels, 1). Subtract it once the template is on the data's
     times: the correction also moves the zeros outside the template's own range.
     """
+    check_positions(data.info, template.info, owner)
     check_head_position(data.info, template.info, owner)
     names = list(channels.match_names(data.names, template.names).values())
     grade = compensation_grade(data.info["chs"])

@@ -6,32 +6,21 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._runtime.messages import check_option, listing, logger, warn
 from ..core.typing import Array
+from .channel_names import other_spelling, other_type, site_of
 from .info_text import info_with
 
 DATA_TYPES = ("eeg", "mag", "grad", "csd", "ecog", "seeg", "dbs", "hbo", "hbr")
-# As in VEOG, HEOG_left, EOG 061, EOGv, (uncorr) HEOG, ECG1 or EMG-chin.
-_NOT_EEG = re.compile(
-    r"(?<![a-z])(?:[hvlrudbi]{0,2}|bi[hv]|horiz|vert)(eog|ecg|ekg|emg)", re.IGNORECASE
-)
 
 
 def pick_names(info: mne.Info, picks: Any = None) -> list[str]:
     """Return the good channels among ``picks``; by default, those with brain data."""
     if picks is None:
-        types = channel_types(info)
-        names = [
-            n for n, t in zip(info.ch_names, types, strict=True) if t in DATA_TYPES
-        ]
-        if others := [n for n in mistyped(info) if n not in info["bads"]]:
-            names = [name for name in names if name not in others]
-            warn(
-                f"Leaving out {len(others)} channels whose type is EEG, but not their "
-                f"names: {listing(others)}. Call set_channel_types(), or name them in "
-                "picks to use them."
-            )
+        is_data = np.isin(channel_types(info), DATA_TYPES)
+        names = _truly_eeg(info, np.array(info.ch_names)[is_data].tolist(), named=[])
     elif isinstance(picks, str) and picks == "all":
         names = info.ch_names
     else:
@@ -42,6 +31,9 @@ def pick_names(info: mne.Info, picks: Any = None) -> list[str]:
                 f"picks={picks!r} does not select channels of these data ({error}). "
                 f"They have {listing(info.ch_names)}."
             ) from error
+        given = np.ravel(picks).tolist()
+        if {"eeg", "data"} & {pick for pick in given if isinstance(pick, str)}:
+            names = _truly_eeg(info, names, named=given)
     good = [name for name in names if name not in info["bads"]]
     if not good:
         raise ValueError(
@@ -51,12 +43,50 @@ def pick_names(info: mne.Info, picks: Any = None) -> list[str]:
     return good
 
 
+def _truly_eeg(info: mne.Info, names: list[str], named: list[Any]) -> list[str]:
+    """Leave out the channels that are no EEG, and warn of those that may be none."""
+    passed = {*info["bads"], *named}
+    if others := [n for n in mistyped(info) if n in names and n not in passed]:
+        names = [name for name in names if name not in others]
+        warn(
+            f"Leaving out {len(others)} channels whose type is EEG, but not their "
+            f"names: {listing(others)}. Call set_channel_types(), or name them in "
+            "picks to use them."
+        )
+    if strays := [n for n in _off_the_cap(info) if n in names and n not in passed]:
+        warn(
+            f"Channel {listing(strays)} is used as EEG, but has neither a position nor "
+            "a 10-05 name, unlike the rest. An eye, mastoid or spare channel would add "
+            "its own effect to the amplitudes. Call set_channel_types() or "
+            "set_montage(), or choose the channels by name in picks."
+        )
+    return names
+
+
+def _off_the_cap(info: mne.Info) -> list[str]:
+    """Return the EEG channels at no known place, if most others are at one."""
+    eeg = [ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_EEG_CH]
+    is_placed = has_position(np.array([ch["loc"][:3] for ch in eeg]).reshape(-1, 3))
+    unplaced = [eeg[row]["ch_name"] for row in np.flatnonzero(~is_placed)]
+    # Other systems than the 10-05 also name a row of sites after its midline one.
+    rows = {name[:-1] for name in unplaced if name.endswith("z")}
+    unknown = [
+        n for n in unplaced if not site_of(n) and re.split(r"z$|\d", n)[0] not in rows
+    ]
+    return unknown if 2 * len(unknown) < len(eeg) else []
+
+
+def has_position(positions: Array) -> Array:
+    """Say which of these (channels, 3) are positions: MNE has NaN or zero for none."""
+    return np.asarray(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
+
+
 def mistyped(info: mne.Info) -> dict[str, str]:
-    """Return the true types of EEG channels named after the eyes, heart or muscles."""
+    """Return the true types of EEG channels that are named after something else."""
     return {
-        name: match[1].lower().replace("ekg", "ecg")
+        name: kind
         for row, name in enumerate(info.ch_names)
-        if (match := _NOT_EEG.search(name)) and mne.channel_type(info, row) == "eeg"
+        if (kind := other_type(name)) and mne.channel_type(info, row) == "eeg"
     }
 
 
@@ -69,19 +99,24 @@ def placeholder(info: mne.Info, data: Array | None = None) -> mne.Evoked:
 def match_names(wanted: Sequence[str], available: Sequence[str]) -> dict[str, str]:
     """Map each wanted name that is available to its spelling there.
 
-    Case is ignored where that leaves no doubt.
+    Where that leaves no doubt, case is ignored, and T3 to T6 are T7, T8, P7 and P8.
     """
     exact, asked = set(available), set(wanted)
     by_case: dict[str, list[str]] = {}
     for name in available:
         if name not in asked:
             by_case.setdefault(name.casefold(), []).append(name)
-    matches = {}
+    own = {name.casefold() for name in wanted} if by_case and asked - exact else set()
+    cap, matches = own | set(by_case), {}
     for name in wanted:
         if name in exact:
             matches[name] = name
-        elif len(by_case.get(name.casefold(), [])) == 1:
-            matches[name] = by_case.pop(name.casefold())[0]
+            continue
+        key = name.casefold()
+        if key not in by_case and (other := other_spelling(key, cap)) not in own:
+            key = other or key
+        if len(by_case.get(key, [])) == 1:
+            matches[name] = by_case.pop(key)[0]
     return matches
 
 

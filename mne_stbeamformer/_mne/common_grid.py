@@ -11,6 +11,7 @@ import numpy as np
 from .._runtime.messages import listing, logger, warn
 from ..core.typing import Array
 from . import channels
+from .positions import check_one_cap
 from .sensors import Sensors
 from .templates import resampled
 from .times import span
@@ -20,6 +21,7 @@ def common_grid(people: Mapping[Any, Sensors]) -> tuple[mne.Info, Array]:
     """Return the channels that most have, and the first's times that all have."""
     info, times = _shared_info([*people.values()]), _shared_times([*people.values()])
     _warn_of_odd_people(people)
+    check_one_cap({name: own.info for name, own in people.items()})
     return info, times
 
 

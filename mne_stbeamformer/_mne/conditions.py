@@ -1,5 +1,6 @@
 """Conditions, contrasts, metadata columns and folds of loaded Epochs."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import mne
@@ -22,6 +23,8 @@ from ..core.typing import Array
 Contrast: TypeAlias = tuple[str | ArrayLike, str | ArrayLike]
 # The name of a metadata column, or a value for each epoch.
 PerEpoch: TypeAlias = str | ArrayLike
+# Stands for a slash within a tag, where MNE would take "/" for the end of one.
+INNER_SLASH = "\N{DIVISION SLASH}"
 
 
 def condition_names(epochs: mne.BaseEpochs) -> Array:
@@ -55,8 +58,19 @@ def contrast_labels(epochs: mne.BaseEpochs, contrast: Any, least: int = 1) -> Ar
     return first.astype(int) - second.astype(int)
 
 
+def as_tag(condition: Any, names: Iterable[str]) -> Any:
+    """Spell a condition as the event names do, if its slash is part of one tag."""
+    if isinstance(condition, list):
+        return [as_tag(part, names) for part in condition]
+    if not isinstance(condition, str) or "/" not in condition:
+        return condition
+    whole = condition.replace("/", INNER_SLASH)
+    return whole if any(whole in name.split("/") for name in names) else condition
+
+
 def selected(epochs: mne.BaseEpochs, conditions: list[Any], least: int) -> list[Array]:
     """Return a mask of the epochs for each condition."""
+    conditions = [as_tag(condition, epochs.event_id) for condition in conditions]
     # Indexing Epochs is slow, and plain event names do without it.
     if all(isinstance(name, str) and name in epochs.event_id for name in conditions):
         tags = (mne.event.match_event_names(epochs.event_id, [c]) for c in conditions)

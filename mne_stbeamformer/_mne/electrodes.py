@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.scalp import MIRROR, directions, distances
 from ..core.typing import Array
+from .channel_names import mirrored_site, plain_name, site_of
 
 # Beyond this, a name such as BioSemi's "C3" does not mean the 10-20 site.
 _SAME_SITE = 0.04  # m
@@ -25,16 +26,10 @@ def _standard() -> dict[str, Array]:
     return {name.casefold(): row for name, row in zip(places, unit, strict=True)}
 
 
-def _plain(name: str) -> str:
-    """Strip what amplifiers add to a site's name, as in "EEG Cz-Ref" and "Cz.."."""
-    name = name.casefold().removeprefix("eeg").removesuffix("-ref")
-    return name.strip(" ._-")
-
-
 def standard_directions(names: list[str]) -> Array:
     """Return the directions of 10-05 sites, with NaN for other names."""
     unknown = np.full(3, np.nan)
-    rows = [_standard().get(_plain(name), unknown) for name in names]
+    rows = [_standard().get(plain_name(name), unknown) for name in names]
     return np.array(rows).reshape(-1, 3)
 
 
@@ -66,8 +61,8 @@ def site_directions(info: mne.Info, electrodes: Array, sites: list[str]) -> Arra
     """Return where 10-05 sites lie: at the cap's electrode, or else by the standard."""
     found = standard_directions(sites)
     if _has_standard_names(info):
-        own = dict(zip(map(_plain, info.ch_names), electrodes, strict=True))
-        for row, site in zip(found, map(_plain, sites), strict=True):
+        own = dict(zip(map(plain_name, info.ch_names), electrodes, strict=True))
+        for row, site in zip(found, map(plain_name, sites), strict=True):
             if site in own and distances(row[None], own[site][None]) < _SAME_SITE:
                 row[:] = own[site]
     return found
@@ -86,6 +81,13 @@ def mirror_partners(info: mne.Info, electrodes: Array) -> Array:
     # Digitised positions are never quite symmetric, and names are.
     places = nominal_directions(info, electrodes)
     apart = np.nan_to_num(distances(places * MIRROR, places), nan=np.inf)
+    if _has_standard_names(info):
+        # Dense sites are closer to each other than the standard's are to symmetry.
+        sites = np.array([site_of(name) or "" for name in info.ch_names])
+        is_named = (sites != "") & np.isfinite(places[:, 0])
+        is_pair = np.array([*map(mirrored_site, sites)])[:, None] == sites
+        apart[is_named[:, None] & is_named] = np.inf
+        apart[is_named[:, None] & is_named & is_pair] = 0
     nearest, rows = apart.argmin(axis=1), np.arange(len(places))
     is_mutual = (nearest[nearest] == rows) & (apart[rows, nearest] < _MIRROR_TOLERANCE)
     return np.where(is_mutual, nearest, -1)

@@ -7,6 +7,7 @@ template's ``info["description"]`` through copies and FIF files.
 import base64
 import json
 from collections.abc import Iterable
+from datetime import time
 
 import mne
 import numpy as np
@@ -92,11 +93,22 @@ def _recognise(sensors: Sensors, record: dict) -> Array:
     mean = np.array(record["mean"])[usable] / scale
     events, onsets = sensors.inst.events, np.array(record["onsets"])
     shared = np.isin(events[:, 0], onsets)
-    is_same_date = str(sensors.info["meas_date"]) == record.get("date")
+    date = sensors.info["meas_date"]
+    # Anonymising gives every recording the same midnight.
+    is_same_date = str(date) == record.get("date") and date.time() != time.min
     # A date and irregular onsets identify a recording, whatever became of its samples.
-    if is_same_date and len(np.unique(np.diff(events[shared, 0]))) > 3:
+    if is_same_date and _is_one_schedule(events[:, 0], onsets):
         return shared | _same_samples(new, old, mean)
     return _same_samples(new, old, mean) | _same_events(new, old, events, onsets)
+
+
+def _is_one_schedule(new: Array, old: Array) -> bool:
+    """Say whether two lists share irregular onsets, and far more than by chance."""
+    shared = np.intersect1d(new, old)
+    if len(np.unique(np.diff(shared))) <= 3:
+        return False
+    between = (np.sum((own >= shared[0]) & (own <= shared[-1])) for own in (new, old))
+    return bool(4 * len(shared) > min(between))
 
 
 def _same_samples(new: Array, old: Array, mean: Array) -> Array:

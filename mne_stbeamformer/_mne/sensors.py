@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._runtime.memory import check_memory
+from .._runtime.messages import listing, warn
 from ..core.batches import blocks
 from ..core.typing import Array
 from . import channels
@@ -148,6 +149,25 @@ def _check_finite(data: Array, inst: Instance, rows: Array, times: Array) -> Non
             f"Channel {inst.ch_names[rows[channel]]!r} holds NaN or infinity {place}. "
             f"Add the channel to info['bads'], or {cure}."
         )
+
+
+def without_flat(sites: Sensors) -> Sensors:
+    """Leave out the channels of ``roi`` that hold only zeros, as a reference does."""
+    is_flat = ~sites.data[0].any(axis=1)
+    is_flat[is_flat] = ~sites.data[:, is_flat].any(axis=(0, 2))
+    if not is_flat.any():
+        return sites
+    names = np.array(sites.names)
+    fact = f"Channel {listing(names[is_flat])} of roi holds only zeros"
+    if is_flat.all():
+        warn(
+            f"{fact}, as the reference does, so the window mean and all sizes in volts "
+            "are 0. Choose other sites, or another reference."
+        )
+        return sites
+    warn(f"{fact}, as the reference does, and is left out of the window mean.")
+    info = channels.projected_info(sites.info, names[~is_flat].tolist())
+    return replace(sites, data=sites.data[:, ~is_flat], info=info)
 
 
 def good_segments(raw: mne.io.BaseRaw, *, skip_bad: bool = True) -> list[slice]:

@@ -1,5 +1,7 @@
 """Tables with one row per epoch."""
 
+import csv
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,18 +9,35 @@ import mne
 import pandas as pd
 
 from .._runtime.files import PathLike, atomic_write
-from .._runtime.messages import listing
+from .._runtime.messages import listing, warn
 from ..core.typing import Array
-from .conditions import condition_names
+from .conditions import as_tag, condition_names
 
 # Columns that version 0.1 lacked carry this prefix where the user's have their name.
 ADDED = "stb_"
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]")
+_EARLIER = re.compile(r"amplitude_se.*_metadata_*")
 
 
 def named_freely(table: pd.DataFrame, own: Iterable[str]) -> pd.DataFrame:
-    """Drop the prefix of those of our ``own`` columns whose plain name is free."""
-    plain = {name: name.removeprefix(ADDED) for name in own}
-    return table.rename(columns={k: v for k, v in plain.items() if v not in table})
+    """Drop the prefix of those of our ``own`` columns whose plain name is free.
+
+    An earlier result of ours in the metadata makes room, as it does for ``amplitude``.
+    """
+    is_earlier = any(_EARLIER.fullmatch(str(name)) for name in table)
+    for name in own:
+        plain = name.removeprefix(ADDED)
+        is_users = plain == "onset" or f"{name}_metadata" in table
+        if plain in table and is_earlier and not is_users:
+            table = set_aside(table, plain)
+        if plain not in table:
+            table = table.rename(columns={name: plain})
+        elif "amplitude" in plain and not table[plain].equals(table[name]):
+            warn(
+                f"The column {plain!r} comes from your metadata or tables. The new "
+                f"result is in {name!r}."
+            )
+    return table
 
 
 def added_name(table: pd.DataFrame, name: str) -> str:
@@ -74,13 +93,17 @@ def write_csv(table: pd.DataFrame, fname: PathLike, overwrite: bool) -> None:
     for position, dtype in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
+    # Python quotes a cell for a line feed, but not for what else ends a line elsewhere.
+    texts = [*safe.columns, *safe.select_dtypes(exclude="number").to_numpy().flat]
+    has_controls = any(isinstance(t, str) and _CONTROL.search(t) for t in texts)
+    quoting = csv.QUOTE_NONNUMERIC if has_controls else csv.QUOTE_MINIMAL
     with atomic_write(fname, overwrite) as draft:
-        safe.to_csv(draft, index=False)
+        safe.to_csv(draft, index=False, quoting=quoting)
 
 
 def _as_text(value: Any) -> Any:
     if not isinstance(value, str) or not value.startswith(
-        ("=", "+", "-", "@", "\t", "\r")
+        ("=", "+", "-", "@", "\t", "\r", "\n")
     ):
         return value
     try:
@@ -106,11 +129,21 @@ def contrast_sides(table: pd.DataFrame, contrast: Any) -> Array:
         return table["side"].to_numpy()
     conditions = column(table, "condition")
     known = list(conditions.unique())
-    if contrast is None or len(set(contrast)) != 2 or not set(contrast) <= set(known):
+    sides = [_named_by(side, known) for side in (() if contrast is None else contrast)]
+    if len(sides) != 2 or not all(sides) or set(sides[0]) & set(sides[1]):
         raise ValueError(
             f"contrast must be two of the conditions {listing(known, 20)}; "
             f"got {contrast!r}."
         )
-    return (conditions == contrast[0]).to_numpy(int) - (
-        conditions == contrast[1]
-    ).to_numpy(int)
+    first, second = (conditions.isin(names).to_numpy(int) for names in sides)
+    return first - second
+
+
+def _named_by(side: Any, known: list[Any]) -> list[Any]:
+    """Return the condition of this name, or else all with this tag, as a bin's are."""
+    if side in known or not isinstance(side, str):
+        return [side] if side in known else []
+    names = [name for name in known if isinstance(name, str)]
+    return mne.event.match_event_names(
+        names, [as_tag(side, names)], on_missing="ignore"
+    )

@@ -32,8 +32,16 @@ def time_window(
             f"{asked} are in the wrong order. Give tmin <= tmax, in seconds, within "
             f"{span(times)}."
         )
-    first, last = (int(np.argmin(np.abs(times - t))) for t in (start, stop))
-    return slice(first, last + 1)
+    first, last = (_sample_at(times, sfreq, t) for t in (start, stop))
+    return slice(first, max(first, last) + 1)
+
+
+def _sample_at(times: Array, sfreq: float, time: float) -> int:
+    distances = np.abs(times - time) * sfreq
+    # Between samples, crop first rounds to a multiple of the sampling interval.
+    if distances.min() > _SAMPLE_TOLERANCE:
+        distances = np.abs(times * sfreq - round(time * sfreq))
+    return int(np.argmin(distances))
 
 
 def same_rate(first: float, second: float) -> bool:

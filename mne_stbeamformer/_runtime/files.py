@@ -4,13 +4,14 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+DRAFT = ".draft-"
 _ACCESS_LIST = "system.posix_acl_access"
 
 
@@ -38,7 +39,7 @@ def atomic_write(fname: PathLike, overwrite: bool) -> Iterator[Path]:
     """
     path = check_output(fname, overwrite).resolve()
     # tempfile's folders are private, which on Windows their files would inherit.
-    folder = path.with_name(f".draft-{secrets.token_hex(6)}")
+    folder = path.with_name(f"{DRAFT}{secrets.token_hex(6)}")
     try:
         folder.mkdir(0o700 if path.exists() and os.name == "posix" else 0o777)
         draft = folder / path.name
@@ -46,7 +47,7 @@ def atomic_write(fname: PathLike, overwrite: bool) -> Iterator[Path]:
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
         if path.exists():
-            _copy_permissions(path, draft)
+            copy_permissions(path, draft)
         draft.replace(path)
     except OSError as error:
         raise OSError(
@@ -57,46 +58,8 @@ def atomic_write(fname: PathLike, overwrite: bool) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-@contextmanager
-def write_together(folder: Path, obsolete: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield a draft folder, whose files all move into ``folder``, or none of them.
-
-    They replace files of their names, and the ``obsolete`` ones go.
-    """
-    scratch = folder / f".draft-{secrets.token_hex(6)}"
-    draft = scratch / "new"
-    try:
-        draft.mkdir(parents=True)
-        yield draft
-        _move_in(draft, folder, obsolete)
-    except OSError as error:
-        raise OSError(
-            f"Could not write to '{folder}': {error.strerror or error}. Earlier files "
-            "are unchanged. Check the free space and the permissions, and close any "
-            "program that has them open."
-        ) from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _move_in(draft: Path, folder: Path, obsolete: Iterable[Path]) -> None:
-    files = [path for path in sorted(draft.rglob("*")) if path.is_file()]
-    sources = {folder / path.relative_to(draft): path for path in files}
-    with ExitStack() as undo:
-        for number, target in enumerate(dict.fromkeys([*obsolete, *sources])):
-            if target.is_file():
-                if target in sources:
-                    _copy_permissions(target, sources[target])
-                undo.callback(
-                    target.replace(draft.with_name(str(number))).replace, target
-                )
-            if target in sources:
-                target.parent.mkdir(exist_ok=True)
-                undo.callback(sources[target].replace(target).unlink)
-        undo.pop_all()
-
-
-def _copy_permissions(old: Path, new: Path) -> None:
+def copy_permissions(old: Path, new: Path) -> None:
+    """Give a new file the owner, access list and mode of the one it replaces."""
     # Not every disk has groups, access lists or modes, or lets this user set them.
     if sys.platform != "win32":
         with suppress(OSError):

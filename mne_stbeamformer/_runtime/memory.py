@@ -12,16 +12,30 @@ _TRIFLE = 2e7
 _PROC, _CGROUPS = "/proc", "/sys/fs/cgroup"
 
 
+def fits(n_bytes: float) -> bool:
+    """Say whether there is so much new memory."""
+    if n_bytes < _TRIFLE and not os.environ.get(LIMIT_VARIABLE):
+        return True
+    return n_bytes <= available_memory()
+
+
 def check_memory(n_bytes: float, job: str, cure: str = SMALLER_DATA) -> None:
     """Raise a MemoryError if ``job`` needs more new memory than there is."""
-    if n_bytes < _TRIFLE and not os.environ.get(LIMIT_VARIABLE):
-        return
-    available = available_memory()
-    if n_bytes > available:
+    if not fits(n_bytes):
+        available = available_memory()
         raise MemoryError(
             f"{job} needs about {n_bytes / 1e9:.3g} GB, and {available / 1e9:.3g} GB "
             f"are available. {cure}. ({LIMIT_VARIABLE} overrides the limit.)"
         )
+
+
+def check_draw_memory(count: int, n_values: int, name: str = "n_permutations") -> None:
+    """Refuse more random draws than can be kept, at ``n_values`` numbers for each."""
+    # Sorting the draws for a p-value takes a few more.
+    n_bytes = 8.0 * count * (n_values + 8)
+    check_memory(
+        n_bytes, f"{name}={count}", f"Lower {name}: 9999 is plenty for most uses"
+    )
 
 
 def available_memory() -> float:

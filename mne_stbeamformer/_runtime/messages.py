@@ -20,6 +20,7 @@ logger = logging.getLogger("mne")
 _NOT_THE_USERS = (str(Path(__file__).parents[1]), "<decorator", contextlib.__file__)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _prefix: ContextVar[str | None] = ContextVar("prefix", default=None)
+_bars_wanted: ContextVar[bool] = ContextVar("bars_wanted", default=False)
 _ABOUT_DATA = (RuntimeWarning, UserWarning)
 
 
@@ -96,7 +97,18 @@ def passing_on_warnings(prefix: str = "") -> Iterator[None]:
 def _is_quiet(total: int | None) -> bool:
     # Inside one person's work, the bar over people says enough.
     is_inside = _collected.get() is not None
-    return logger.getEffectiveLevel() > logging.WARNING or is_inside or total == 1
+    is_wanted = _bars_wanted.get() or logger.getEffectiveLevel() <= logging.INFO
+    return not is_wanted or is_inside or total == 1
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show progress bars even though the log is quiet, as the command line does."""
+    token = _bars_wanted.set(True)
+    try:
+        yield
+    finally:
+        _bars_wanted.reset(token)
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:

@@ -1,8 +1,9 @@
 """The folder of results: all of its files are written, or none."""
 
 import json
-from collections.abc import Iterable
-from contextlib import suppress
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import mne
 import pandas as pd
 
 from .._mne.tables import write_csv
-from .._runtime.files import write_together
+from .._runtime.folders import reserved, write_together
 from .._runtime.messages import warn
 from ..study.findings import Findings
 from ..study.models import StudyModel
@@ -47,13 +48,25 @@ class Folder:
     overwrite: bool
     inputs: list[Path]
 
-    def check(self, names: Iterable[str] = _ALWAYS) -> None:
-        """Raise if writing these files would do harm."""
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out, and raise now if the results could not be written."""
         if self.path.exists() and not self.path.is_dir():
             raise NotADirectoryError(
                 f"'{self.path}' is a file. Give a folder with --out."
             )
+        with reserved(self.path):
+            self.check()
+            below = self.path / "templates"
+            if below.exists() and not (below.is_dir() and os.access(below, os.W_OK)):
+                raise PermissionError(f"Cannot write to '{below}'. Change --out.")
+            yield
+
+    def check(self, names: Iterable[str] = _ALWAYS) -> None:
+        """Raise if writing these files would do harm."""
         for path in (self.path / name for name in names):
+            if path.is_dir():
+                raise IsADirectoryError(f"'{path}' is a folder. Change --out.")
             if path.exists() and not self.overwrite:
                 raise FileExistsError(
                     f"'{path}' already exists. Add --overwrite, or change --out."

@@ -1,6 +1,5 @@
 """One run of the command, from its settings to its folder of results."""
 
-import contextlib
 import shutil
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,11 +9,13 @@ import matplotlib
 import mne
 
 from .._io.filenames import absolute
-from .._runtime.messages import collect_warnings, warn
+from .._runtime.memory import check_draw_memory
+from .._runtime.messages import collect_warnings, showing_progress, warn
 from ..mixed.columns import formula_columns
 from ..study.cohort import Cohort
 from ..study.findings import Findings
 from ..study.fitting import Fit
+from ..study.relabelling import VALUES_PER_PERSON
 from ..study.report.page import render
 from ..study.study import Study
 from ..study.tables.latencies import with_latencies
@@ -35,11 +36,12 @@ def run(arguments: Namespace, say: Say) -> bool:
     if arguments.command == "demo":
         vars(arguments).update(DEMO)
     out, is_new = arguments.out, not arguments.out.exists()
-    outputs.Folder(out, arguments.overwrite, []).check()
     presets_of(arguments)
     for formula in arguments.formula or ():
         formula_columns(formula)
-    with mne.use_log_level("warning"):
+    check_draw_memory(arguments.n_permutations, VALUES_PER_PERSON)
+    folder = outputs.Folder(out, arguments.overwrite, [])
+    with folder.held(), mne.use_log_level("warning"), showing_progress():
         job = _Job(arguments, say)
         try:
             fits = job.measure()
@@ -47,12 +49,9 @@ def run(arguments: Namespace, say: Say) -> bool:
             # Bad input: there is nothing to resume, so leave nothing behind.
             if is_new:
                 shutil.rmtree(out / ".resume", ignore_errors=True)
-                with contextlib.suppress(OSError):
-                    out.rmdir()
             raise
-        is_complete = job.finish(fits)
-    if is_complete:
-        shutil.rmtree(out / ".resume", ignore_errors=True)
+        if is_complete := job.finish(fits):
+            shutil.rmtree(out / ".resume", ignore_errors=True)
     return is_complete
 
 

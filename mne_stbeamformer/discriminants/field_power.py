@@ -11,7 +11,7 @@ from .._mne.copies import warn_of_copies
 from .._mne.exchangeable import Blocks
 from .._mne.results import as_evoked
 from .._mne.sensors import load_epochs, unwrap
-from .._runtime.memory import check_memory
+from .._runtime.memory import check_draw_memory, check_memory
 from .._runtime.messages import progress, warn
 from .._runtime.summaries import Summary
 from ..core.nulls import check_draws, null_pvalues, null_threshold
@@ -204,6 +204,7 @@ def find_field_power_windows(
     0.4 s
     """
     check_draws(n_permutations, alpha)
+    check_draw_memory(n_permutations, 2)
     gfp.check_similarity(min_similarity)
     epochs = load_epochs(epochs)
     signs = contrast_labels(epochs, contrast, least=2)

@@ -1,8 +1,11 @@
 """The recording behind Epochs, and the places in it where an epoch could start."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 
+from .._mne.baselines import baseline_of, baseline_samples
 from .._mne.channels import require_names
 from .._mne.sensors import Sensors, check_kind, good_segments, unwrap
 from ..core.typing import Array
@@ -26,34 +29,39 @@ def continuous_behind(
             f"The epochs ({sensors.sfreq:g} Hz) do not lie on the samples of raw "
             f"({sfreq:g} Hz). Resample raw before cutting the epochs, or leave it out."
         )
-    baseline = np.zeros(0, int)
-    if epochs.baseline is not None:
-        first, last = np.array(epochs.baseline) * sfreq
-        baseline = np.arange(np.ceil(first - 0.01), last + 0.01).astype(int)
-    earliest, latest = (f(np.r_[lags, baseline]) for f in (np.min, np.max))
-    starts = [
-        np.arange(s.start, s.stop - latest + earliest) for s in good_segments(raw)
-    ]
-    recording = Continuous(
-        unwrap(raw, names=names).data[0],
-        np.concatenate([np.zeros(0, int), *starts]),
-        lags - earliest,
-        baseline - earliest,
+    data = unwrap(raw, names=names).data[0]
+    for baseline in _possible_baselines(epochs, sfreq):
+        earliest, latest = (f(np.r_[lags, baseline]) for f in (np.min, np.max))
+        each = [
+            np.arange(s.start, s.stop - latest + earliest) for s in good_segments(raw)
+        ]
+        starts = np.concatenate([np.zeros(0, int), *each])
+        if not len(starts):
+            raise ValueError(
+                "raw has no stretch as long as an epoch between its bad annotations "
+                "and boundaries. Leave raw out, to permute labels instead."
+            )
+        recording = Continuous(data, starts, lags - earliest, baseline - earliest)
+        own = epochs.events[:, 0] - raw.first_samp + earliest
+        inside = (own >= 0) & (own + latest - earliest < raw.n_times)
+        if inside.all() and _reproduces(recording, own, sensors, transform):
+            return recording
+    raise ValueError(
+        "Cutting raw at the events does not give these epochs, so random onsets "
+        "would give a wrong threshold. Filter, reference and clean raw before "
+        "cutting the epochs from it, or leave raw out, to permute labels instead."
     )
-    if not len(recording.starts):
-        raise ValueError(
-            "raw has no stretch as long as an epoch between its bad annotations and "
-            "boundaries. Leave raw out, to permute labels instead."
-        )
-    own_starts = epochs.events[:, 0] - raw.first_samp + earliest
-    inside = (own_starts >= 0) & (own_starts + latest - earliest < raw.n_times)
-    if not inside.all() or not _reproduces(recording, own_starts, sensors, transform):
-        raise ValueError(
-            "Cutting raw at the events does not give these epochs, so random onsets "
-            "would give a wrong threshold. Filter, reference and clean raw before "
-            "cutting the epochs from it, or leave raw out, to permute labels instead."
-        )
-    return recording
+
+
+def _possible_baselines(epochs: mne.BaseEpochs, sfreq: float) -> Iterator[Array]:
+    """Yield the baseline's lags in raw, if it came before decimation, and if after."""
+    found = baseline_of(epochs)
+    if found is None:
+        yield np.zeros(0, int)
+    for interval in dict.fromkeys(filter(None, (epochs.baseline, found))):
+        yield np.array(baseline_samples(interval, 0.0, sfreq))
+        kept = np.array(baseline_samples(interval, epochs.tmin, epochs.info["sfreq"]))
+        yield np.round((epochs.tmin + kept / epochs.info["sfreq"]) * sfreq).astype(int)
 
 
 def _reproduces(

@@ -43,8 +43,8 @@ def sensor_projection(
     epochs : mne.Epochs
         The trials.
     component : Discriminator | STBeamformer | Study | str | array-like | mne.Epochs
-        One value per epoch gives a map at each time point: an ``STBeamformer``, a
-        ``Study`` (each trial's held-out amplitude under its model), a
+        One value per epoch gives a map at each time point: an ``STBeamformer`` or a
+        ``Study`` (each trial's held-out amplitude under it), a
         metadata column's name, or an array of shape (n_epochs,). Time courses give
         one map: a ``Discriminator``, or an array of shape (n_epochs, n_times) that
         covers the whole epoch or the window. Epochs of one channel, as the ``apply_*``
@@ -109,10 +109,11 @@ def _named_values(sensors: Sensors, component: Any) -> tuple[str, Array]:
     """Return a component as (trials,) or (trials, times of the window), and a name."""
     epochs = sensors.inst
     if isinstance(component, FittedStudy):
-        filters = make_st_lcmv(epochs, component)
-        component = apply_st_lcmv(epochs, filters, held_out=True)
+        component = make_st_lcmv(epochs, component)
     if isinstance(component, STBeamformer):
-        component = apply_st_lcmv(epochs, component)
+        # A filter shrinks the trials that it was fitted on. Those of 0.1 cannot say so.
+        can_hold_out = component._fitted is not None
+        component = apply_st_lcmv(epochs, component, held_out=can_hold_out)
     if isinstance(component, mne.BaseEpochs):
         return component.ch_names[0], _from_epochs(sensors, component)
     if isinstance(component, str):

@@ -12,7 +12,7 @@ from .._mne.conditions import PerEpoch, assign_folds, condition_counts, contrast
 from .._mne.copies import warn_of_copies
 from .._mne.exchangeable import Blocks, check_mixed, exchange_blocks, warn_if_blocked
 from .._mne.sensors import Sensors, load_epochs, unwrap
-from .._runtime.memory import check_memory
+from .._runtime.memory import check_draw_memory, check_memory
 from .._runtime.messages import listing
 from ..core.batches import blocks
 from ..core.folds import CV, fold_count, is_splitter
@@ -57,6 +57,8 @@ class TwoClasses:
         """Return permuted labels, in batches that are fitted together."""
         if not n_draws:
             return []
+        # The labels take a byte each, and shuffling them two more.
+        check_draw_memory(n_draws, 3 * len(self.labels) // 8)
         signs = np.zeros(len(self.sensors.data), int)
         signs[self.trials] = np.where(self.labels, 1, -1)
         codes = shuffling_blocks(self.sensors.inst, signs, groups, within)

@@ -11,6 +11,7 @@ from .._mne.copies import warn_of_copies
 from .._mne.exchangeable import Blocks
 from .._mne.sensors import Instance, Sensors
 from .._runtime.files import PathLike
+from .._runtime.memory import check_draw_memory
 from .._runtime.messages import check_option, listing, logger
 from .._runtime.summaries import Summary
 from ..core.typing import Array, Seed
@@ -193,6 +194,7 @@ class TaskSpecificInverse(Summary):
         sensors, values = self._read(inst, design)
         if values is None:
             raise TypeError("score() needs the design of these data; got None.")
+        check_draw_memory(n_permutations, 3 * len(values))
         whitened, values = _good_trials(sensors, values, self._frame.whitener)
         warn_of_copies(sensors.data)
         codes = trial_blocks(sensors.inst, blocks)

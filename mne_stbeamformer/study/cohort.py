@@ -17,6 +17,7 @@ from .._runtime.files import PathLike
 from .._runtime.workers import in_threads, map_arrays
 from ..core.typing import Array
 from .analysis import Analysis
+from .footprint import check_group_memory
 from .person import Person
 
 
@@ -41,6 +42,7 @@ class Cohort:
         self._alone = load_person(epochs) if group is None else None
         if group is not None:
             check_people(group, analysis.behavior)
+            check_group_memory(group, analysis)
 
     @property
     def subjects(self) -> Array:

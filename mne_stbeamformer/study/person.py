@@ -12,7 +12,7 @@ from .._mne import channels, provenance
 from .._mne.contrasts import sides_of
 from .._mne.copies import warn_of_copies
 from .._mne.eyes import eog_names
-from .._mne.sensors import Sensors, unwrap
+from .._mne.sensors import Sensors, unwrap, without_flat
 from .._mne.templates import check_region_exists, region
 from .._mne.times import time_window
 from .._runtime.memory import check_memory
@@ -180,7 +180,7 @@ class Person:
         if len(picked) > len(whole.names):
             info = channels.projected_info(self.epochs.info, picked)
         names = np.array(info.ch_names)[region(info, self.analysis.roi)]
-        return unwrap(self.epochs, names=names.tolist())
+        return without_flat(unwrap(self.epochs, names=names.tolist()))
 
 
 def search_among(analysis: Analysis, info: mne.Info, times: Array) -> Search:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._io.people import naming, subject_numbers
 from .._mne.exchangeable import Blocks
+from .._runtime.memory import check_draw_memory
 from .._runtime.messages import check_option, collect_warnings, progress, warn
 from ..core.batches import blocks as in_blocks
 from ..core.contrast import Labellings, t_values
@@ -19,6 +20,8 @@ from .measurement import Measurement, Scorer
 from .table import Trials
 
 FEWEST_PEOPLE = 6
+# Each permutation keeps an effect, its error and its freedom, and pooling copies them.
+VALUES_PER_PERSON = 12
 _NO_EXCHANGE = (
     "No block holds both sides of the contrast within a fold, so no label can be "
     "exchanged. Use larger blocks, or test a group with level='people'."
@@ -48,6 +51,9 @@ def check_test(analysis: Analysis, level: str | None, count: int) -> None:
         check_option("level", level, ("trials", "people"))
     if not isinstance(count, int | np.integer) or count < 1:
         raise ValueError(f"n_permutations must be 1 or more; got {count!r}.")
+    # A test over people stops once it has tried every reversal.
+    if level == "trials":
+        check_draw_memory(count, VALUES_PER_PERSON)
 
 
 def exchanges(measurement: Measurement, blocks: Blocks) -> dict[Any, Exchange]:
@@ -77,6 +83,10 @@ def relabelled(
 ) -> dict[str, Outcome]:
     """Score everyone again under other labels, and pool them for each component."""
     people = {name: result.trials for name, result in measurement.results.items()}
+    if level == "people":
+        count = min(count, 2 ** int(measurement.subjects.max() + 1))
+    n_estimates = len(people) * len(measurement.analysis.components)
+    check_draw_memory(count, VALUES_PER_PERSON * n_estimates)
     if level == "people":
         tested, batches = list(people), _reversed(people, scorer, count, rng)
     else:

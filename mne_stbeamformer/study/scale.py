@@ -124,4 +124,6 @@ def at_sites(template: Sensors, analysis: Analysis) -> Array:
         if search.roi is None
         else search.roi
     )
-    return shape[rows, samples]
+    # A site that holds only zeros is no part of the window mean.
+    is_live = shape[rows].any(axis=1)
+    return shape[rows[is_live] if is_live.any() else rows, samples]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import mne_stbeamformer as stb
 from mne_stbeamformer._figures.scalp import draw_maps
+from mne_stbeamformer._runtime.messages import progress, showing_progress
 from mne_stbeamformer.study.tables.means import Names
 
 PAIR = ("present", "absent")
@@ -97,3 +98,23 @@ def test_classifiers_notice_copied_trials(name):
     X = trials[..., 12] if name == "SpatiallyWeightedSVM" else trials
     with pytest.warns(RuntimeWarning, match="6 epochs are copies"):
         getattr(stb.decoding, name)().fit(X, y)
+
+
+def test_the_manuals_chain_gives_no_warning():
+    epochs = stb.simulation.simulate_erp(160, rng=0).epochs
+    training, epochs = epochs[:80], epochs[80:]
+    template = stb.make_template(training, PAIR, tmin=0.3, tmax=0.5)
+    for cov in "auto", "oas":
+        filters = stb.make_st_lcmv(epochs, template, cov=cov)
+        amplitudes = stb.apply_st_lcmv(epochs, filters, held_out=True)
+        expected = stb.sensor_projection(epochs, amplitudes).data
+        assert_allclose(stb.sensor_projection(epochs, filters).data, expected)
+
+
+@pytest.mark.parametrize(("level", "has_bar"), [("info", True), (False, False)])
+def test_progress_bars_follow_the_log_level(level, has_bar):
+    items = [1, 2]
+    with mne.use_log_level(level):
+        assert (progress(items, "Work") is not items) == has_bar
+        with showing_progress():
+            assert progress(items, "Work") is not items

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._mne.copies import warn_of_copies
 from ..._mne.estimator_input import BinaryClassifierMixin, TrialInputMixin, Trials
+from ..._runtime.memory import check_draw_memory
 from ..._runtime.messages import check_option, progress, warn
 from ...core.folds import CV, inner_folds
 from ...core.nulls import check_draws, null_pvalues
@@ -166,6 +167,7 @@ class GFPEnsembleSVM(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):
         Cs = np.unique(check_costs(self.Cs, "Cs"))
         check_option("vote", self.vote, ("area", "predictive"))
         check_draws(self.n_permutations, self.alpha)
+        check_draw_memory(self.n_permutations, 2)
         gfp.check_similarity(self.min_similarity)
         data, y = self._fit_input(
             X, y, picks=self.picks, tmin=self.tmin, tmax=self.tmax

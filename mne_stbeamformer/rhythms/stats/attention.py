@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from ..._mne.channels import pick_names, projected_info
 from ..._mne.conditions import PerEpoch
 from ..._mne.exchangeable import Blocks
+from ..._runtime.memory import check_draw_memory
 from ..._runtime.messages import check_option, progress
 from ..._runtime.summaries import Summary
 from ...core.folds import CV, consecutive_sets
@@ -514,6 +515,7 @@ def _decode(
 ) -> DirectionDecoding:
     if not isinstance(n_shifts, int | np.integer) or n_shifts < 0:
         raise ValueError(f"n_shifts must be an integer from 0 up; got {n_shifts!r}.")
+    check_draw_memory(n_shifts, 4, "n_shifts")
     null = np.zeros(0)
     if n_shifts:
         stretches = shifted_stretches(rows, problem, groups, blocks)

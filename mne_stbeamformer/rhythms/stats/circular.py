@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from ..._runtime.memory import check_draw_memory
 from ..._runtime.messages import check_option, warn
 from ..._runtime.summaries import Summary
 from ...core.nulls import null_pvalues, random_shifts
@@ -329,6 +330,8 @@ def t_linear_test(
     if not isinstance(n_shifts, int | np.integer) or n_shifts < 1:
         raise ValueError(f"n_shifts must be an integer from 1 up; got {n_shifts!r}.")
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if len(members) > 1:
+        check_draw_memory(n_shifts, 10 * len(members), "n_shifts")
     rng = np.random.default_rng(rng)
     shifts = [
         random_shifts(len(rows), n_shifts, rng) if len(members) > 1 else slice(1, None)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 from ..._mne.tables import column
+from ..._runtime.memory import check_draw_memory
 from ...core.typing import Seed
 from .scores import (
     TableContrast,
@@ -177,6 +178,8 @@ def split_half_reliability(
     """
     table = without_outliers(table)
     values, units = finite_values(table, measure), members(column(table, by))
+    largest = max(map(len, units), default=0)
+    check_draw_memory(n_splits, 3 * largest + 4 * len(units), "n_splits")
     random = np.random.default_rng(rng)
     if by == "subject" or contrast is not None:
         # Only a person's trials are compared within sessions; an item's span people.

@@ -15,6 +15,7 @@ from ..._mne.contrasts import AnyContrast
 from ..._mne.exchangeable import Blocks
 from ..._mne.templates import Nulls
 from ..._mne.units import display_unit
+from ..._runtime.memory import check_draw_memory
 from ...components.fit import Cov, Tolerance
 from ...core.folds import CV
 from ...core.typing import Picks, Rank, Seed, Verbose
@@ -24,6 +25,7 @@ from ..findings import Findings
 from ..fitting import Fit
 from ..grand_average import place
 from ..quality.precision import measurement_quality
+from ..relabelling import VALUES_PER_PERSON
 from ..significance import PermutationTest
 from ..tables.readable import ReadableModel
 from .figures import Captioned, figures
@@ -185,6 +187,7 @@ def make_report(
         picks=picks,
         rank=rank,
     )
+    check_draw_memory(n_permutations, VALUES_PER_PERSON)
     fit = Fit.of(Cohort(epochs, analysis, task, n_jobs), participants)
     return render([Findings.of(fit, n_permutations, blocks, rng, every_level=True)])
 

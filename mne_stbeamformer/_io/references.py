@@ -7,8 +7,9 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._mne.channels import mistyped
+from .._mne.reference import Reference
 from .._runtime.messages import listing, warn
+from ..core.reference import is_near_average
 
 _AVERAGE = "the average"
 
@@ -46,23 +47,15 @@ def _reference_of(run: mne.BaseEpochs) -> str | None:
     rows = mne.pick_types(run.info, eeg=True)
     if len(rows) < 2:
         return None
-    names, others = np.array(run.ch_names)[rows], list(mistyped(run.info))
-    eeg = np.hstack(list(run.get_data(copy=False)[:4, rows]))
-    sizes = np.linalg.norm(eeg, axis=1)
-    tiny = 1e-4 * np.median(sizes)
-    has_projector = any(map(_is_average, run.info["projs"]))
+    reference = Reference.of(run.get_data(copy=False), rows, run.info)
+    weights = reference.certain
+    if weights is not None and not weights.all():
+        return " and ".join(sorted(run.ch_names[r].upper() for r in rows[weights > 0]))
     # Channels may have been marked bad, or dropped, since the average was taken.
-    everything = mne.pick_types(run.info, eeg=True, exclude=())
-    sums = [eeg, eeg[~np.isin(names, others)], run.get_data(copy=False)[0, everything]]
-    if has_projector or any(np.linalg.norm(own.sum(axis=0)) < tiny for own in sums):
+    is_near = reference.is_declared and is_near_average(reference.covariance)
+    if weights is not None or is_near or any(map(_is_average, run.info["projs"])):
         return _AVERAGE
-    if not run.info["custom_ref_applied"]:
-        return "as recorded"
-    opposite = sizes[:, None] ** 2 + sizes**2 + 2 * eeg @ eeg.T < tiny**2
-    if (linked := (opposite & (sizes > tiny)).any(axis=1)).any():
-        return " and ".join(sorted(names[linked])).upper()
-    flat = names[sizes <= tiny]
-    return flat[0].upper() if len(flat) == 1 else "one that was set in MNE"
+    return "one that was set in MNE" if reference.is_declared else "as recorded"
 
 
 def _is_average(proj: mne.Projection) -> bool:

@@ -68,10 +68,12 @@ def _off_the_cap(info: mne.Info) -> list[str]:
     eeg = [ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_EEG_CH]
     is_placed = has_position(np.array([ch["loc"][:3] for ch in eeg]).reshape(-1, 3))
     unplaced = [eeg[row]["ch_name"] for row in np.flatnonzero(~is_placed)]
-    # Other systems than the 10-05 also name a row of sites after its midline one.
+    # Older systems name a row after its midline site, or add a mark: Bz, B1, Cza, Cz'.
     rows = {name[:-1] for name in unplaced if name.endswith("z")}
     unknown = [
-        n for n in unplaced if not site_of(n) and re.split(r"z$|\d", n)[0] not in rows
+        name
+        for name in unplaced
+        if not site_of(name.rstrip("aAp'")) and re.split(r"z$|\d", name)[0] not in rows
     ]
     return unknown if 2 * len(unknown) < len(eeg) else []
 

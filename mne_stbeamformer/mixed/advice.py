@@ -159,7 +159,7 @@ def _missing_effects(design: Design, fit: Fit, groupings: dict[str, Array]) -> N
     """Look for effects that clearly differ between levels, but are only fixed."""
     fixed, blocks = design.fixed, design.blocks
     terms = sorted(dict.fromkeys([(), *fixed.terms]), key=len)
-    threshold = 0.01 / (len(terms) * len(groupings))
+    threshold = 0.01 / (len(terms) * max(len(groupings), 1))
     ones = np.ones((len(design.response), 1))
     for group, levels in groupings.items():
         residuals = design.response.to_numpy(float) - fixed.values @ fit.coefficients

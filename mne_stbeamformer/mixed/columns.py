@@ -6,11 +6,11 @@ from .syntax import FormulaError
 _EXAMPLE = "'amplitude ~ x + (1 + x | subject)'"
 
 
-def read_formula(formula: str) -> Formula:
+def read_formula(formula: str, needs_random: bool = True) -> Formula:
     """Parse a mixed model, or say what is wrong with it."""
     try:
         parsed = parse(formula)
-        if not parsed.random:
+        if needs_random and not parsed.random:
             raise FormulaError("it has no random effect")
     except FormulaError as error:
         raise unreadable(formula, error) from None
@@ -26,6 +26,7 @@ def unreadable(formula: str, error: FormulaError) -> ValueError:
     )
 
 
-def formula_columns(formula: str) -> list[str]:
+def formula_columns(formula: str, needs_random: bool = True) -> list[str]:
     """Return the names of the columns in a formula, the response first."""
-    return [name for part in read_formula(formula).variables for name in part.names()]
+    variables = read_formula(formula, needs_random).variables
+    return [name for part in variables for name in part.names()]

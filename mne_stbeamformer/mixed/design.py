@@ -17,16 +17,22 @@ from .variables import Variables, is_number, level_codes
 
 INTERCEPT = "(Intercept)"
 Predictors = dict[Node, Array | pd.Categorical]
+# A column: the level of each factor that it multiplies, and 0 for each number.
+Cell = dict[Node, int]
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """Independent columns, each with its name and term, and those left out."""
+    """Independent columns, each with its name and term, and those left out.
+
+    ``cells`` defines the columns, and then those that were left out.
+    """
 
     values: Array
     names: list[str]
     terms: list[Term]
     dropped: list[str]
+    cells: list[Cell]
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Design:
     fixed: Matrix
     random: list[RandomMatrix]
     complete: Array
+    predictors: Predictors
 
     @classmethod
     def of(cls, table: pd.DataFrame, formula: Formula) -> "Design":
@@ -66,9 +73,11 @@ class Design:
             _matrix(formula.fixed, predictors, len(response)),
             [_random_matrix(term, variables, predictors) for term in formula.random],
             variables.complete,
+            {v: predictors[v] for term in formula.fixed.terms for v in term},
         )
         design._check_fixed()
-        design._check_random()
+        if design.random:
+            design._check_random()
         return design
 
     @property
@@ -148,29 +157,27 @@ def _random_matrix(
 def _matrix(terms: Terms, predictors: Predictors, n_rows: int) -> Matrix:
     """Choose the columns in R's order, but return them in the order of the formula."""
     places: list[tuple[int, ...]] = [(-1,)] * terms.intercept
-    names, columns = [INTERCEPT] * terms.intercept, [np.ones(n_rows)] * terms.intercept
+    cells: list[Cell] = [{}] * terms.intercept
     for term, levels in _codings(terms, predictors).items():
-        n_columns = len(columns) + math.prod(map(len, levels.values()))
+        n_columns = len(cells) + math.prod(map(len, levels.values()))
         cure = "Check that its numbers are not text"
         check_memory(32 * n_rows * n_columns, f"The term {label(term)!r}", cure)
         # In R, the first variable of the formula changes fastest.
         order = sorted(term, key=terms.variables.index, reverse=True)
         for combination in itertools.product(*(levels[v] for v in order)):
             chosen = dict(zip(order, combination, strict=True))
-            parts = [_column(v, predictors[v], chosen[v]) for v in term]
             places.append((terms.terms.index(term), *(chosen[v] for v in term)))
-            names.append(":".join(name for name, _ in parts))
-            columns.append(
-                np.prod([values for _, values in parts], axis=0, dtype=float)
-            )
-    values = np.reshape(columns, (len(columns), n_rows)).T
+            cells.append({v: chosen[v] for v in term})
+    values = columns_of(cells, predictors, n_rows)
     is_kept = independent_columns(values)
     kept = sorted(np.flatnonzero(is_kept), key=lambda index: places[index])
+    dropped = list(itertools.compress(cells, ~is_kept))
     return Matrix(
         values[:, kept],
-        [names[i] for i in kept],
-        [terms.terms[places[i][0]] if places[i][0] >= 0 else () for i in kept],
-        list(itertools.compress(names, ~is_kept)),
+        [cell_name(cells[i], predictors) for i in kept],
+        [tuple(cells[i]) for i in kept],
+        [cell_name(cell, predictors) for cell in dropped],
+        [cells[i] for i in kept] + dropped,
     )
 
 
@@ -196,9 +203,22 @@ def _codings(terms: Terms, predictors: Predictors) -> dict[Term, dict[Node, rang
     return codings
 
 
-def _column(
-    variable: Node, values: Array | pd.Categorical, level: int
-) -> tuple[str, Array]:
-    if isinstance(values, pd.Categorical):
-        return f"{variable.label}[{values.categories[level]}]", values.codes == level
-    return variable.label, values
+def columns_of(cells: list[Cell], predictors: Predictors, n_rows: int) -> Array:
+    """Return (rows, cells): the products of numbers and of factors' indicators."""
+    columns = np.ones((len(cells), n_rows))
+    for column, cell in zip(columns, cells, strict=True):
+        for variable, level in cell.items():
+            own = predictors[variable]
+            column *= own.codes == level if isinstance(own, pd.Categorical) else own
+    return columns.T
+
+
+def cell_name(cell: Cell, predictors: Predictors) -> str:
+    """Name a column, such as ``cloze:group[patient]``."""
+    parts = (
+        f"{variable.label}[{own.categories[level]}]"
+        if isinstance(own := predictors[variable], pd.Categorical)
+        else variable.label
+        for variable, level in cell.items()
+    )
+    return ":".join(parts) or INTERCEPT

@@ -1,18 +1,23 @@
 """Fitting and comparing linear mixed models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._runtime.summaries import Summary
 from .advice import advise
 from .columns import read_formula, unreadable
 from .design import Design
+from .estimates import Estimates
+from .marginal import differences, means
 from .math.fit import Fit, fit_model
+from .reference import Reference
 from .syntax import FormulaError
+from .type3 import anova
 
 __all__ = ["MixedModel", "compare_models", "fit_mixed_model"]
 
@@ -28,6 +33,8 @@ class MixedModel(Summary):
     coefficients : pandas.DataFrame
         One row per fixed effect: ``term``, ``estimate``, ``std_error``, Satterthwaite's
         ``df``, ``t``, ``pvalue``, and the 95% interval ``ci_low`` to ``ci_high``.
+        If a template was learned from the trials, ``test`` says where each p comes from;
+        see :meth:`mne_stbeamformer.Study.fit_model`.
     random_effects : pandas.DataFrame
         The standard deviation ``std`` of each ``group`` and ``term``, residual last.
     aic : float
@@ -54,6 +61,112 @@ class MixedModel(Summary):
     converged: bool
     response: pd.Series
     dropped_rows: pd.Index
+    # Models that version 0.2 pickled have neither.
+    _reference: Reference | None = None
+    _estimates: Estimates | None = None
+
+    def anova(self) -> pd.DataFrame:
+        """Test each term as a whole, as ``anova`` does in R's lmerTest (type III).
+
+        A term is averaged over the factors that it interacts with. A number that it
+        interacts with is held at zero, so centre such numbers.
+
+        Returns
+        -------
+        anova : pandas.DataFrame
+            One row per ``term``, with ``F``, its degrees of freedom ``df_num`` and
+            ``df_den``, and ``pvalue``.
+        """
+        return anova(*self._fitted())
+
+    def marginal_means(
+        self,
+        by: str | Sequence[str],
+        *,
+        pairwise: bool = False,
+        within: str | Sequence[str] = (),
+        at: Mapping[str, Any] | None = None,
+        correction: str = "tukey",
+    ) -> pd.DataFrame:
+        """Return the model's mean for each level of a factor, as R's emmeans does.
+
+        The levels of the other factors count equally, however many trials they have.
+        Numbers are held at their mean, but one with only two values is like a factor.
+
+        Parameters
+        ----------
+        by : str | list of str
+            The column of a fixed effect. Several give each combination.
+        pairwise : bool
+            Whether to return the differences between all pairs of means instead.
+        within : str | list of str
+            Repeat this in each level of other columns. Each level's pairs are corrected
+            on their own.
+        at : dict | None
+            The value, or values, at which to hold a column: ``{"cloze": [0.2, 0.8]}``.
+        correction : "tukey" | "holm" | "bonferroni" | "none"
+            How the pairs' p-values and intervals allow for their number. With
+            ``"holm"``, the intervals are Bonferroni's.
+
+        Returns
+        -------
+        means : pandas.DataFrame
+            The columns of ``by`` and ``within``, then ``estimate``, ``std_error``,
+            ``df``, and the 95% interval ``ci_low`` to ``ci_high``. Differences have
+            ``contrast`` in place of ``by``, and also ``t`` and ``pvalue``.
+        """
+        if pairwise:
+            return differences(*self._fitted(), by, within, at, correction)
+        return means(*self._fitted(), by, within, at)
+
+    def plot_means(
+        self,
+        by: str | Sequence[str],
+        *,
+        at: Mapping[str, Any] | None = None,
+        ax: Any = None,
+        show: bool = True,
+    ) -> Any:
+        """Draw the marginal means with their 95% intervals.
+
+        Parameters
+        ----------
+        by : str | list of str
+            The first column goes along the axis, and the others' levels get a line each.
+        at : dict | None
+            As in :meth:`marginal_means`.
+        ax : matplotlib.axes.Axes | None
+            The axes to draw in.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from .figures import plot_means
+
+        table, unit = self.marginal_means(by, at=at), self._fitted()[1].unit
+        return plot_means(table, str(self.response.name), unit, ax, show)
+
+    def _fitted(self) -> tuple[Reference, Estimates]:
+        if self._reference is None or self._estimates is None:
+            raise ValueError(
+                "This model was fitted by an earlier version, which did not keep its "
+                "design. Fit it again: fit_mixed_model(table, model.formula)."
+            )
+        return self._reference, self._estimates
+
+    def _readable(self) -> tuple[pd.DataFrame, list[str]]:
+        """Return the coefficients as people read them, and sentences on their meaning."""
+        if self._reference is None or self._estimates is None:
+            return self.coefficients, []
+        table, notes = self._estimates.readable(self.coefficients)
+        if levels := self._reference.reference_levels:
+            named = "; ".join(f"{name} = {level}" for name, level in levels.items())
+            notes.insert(0, f"Reference levels: {named}.")
+        return table, notes
 
     def _summary(self) -> dict[str, str]:
         state = "singular" if self.singular else "converged"
@@ -65,8 +178,14 @@ class MixedModel(Summary):
         }
 
     def _repr_html_(self) -> str:
-        table = self.coefficients.to_html(index=False, float_format="{:.3g}".format)
-        return super()._repr_html_() + table
+        table, notes = self._readable()
+        html = table.to_html(index=False, float_format="{:.3g}".format)
+        return super()._repr_html_() + html + "".join(f"<p>{escape(n)}</p>" for n in notes)
+
+    def __repr__(self) -> str:
+        table, notes = self._readable()
+        text = table.to_string(index=False, float_format="{:.3g}".format)
+        return "\n".join([super().__repr__(), text, *notes])
 
 
 def fit_mixed_model(
@@ -136,10 +255,24 @@ def fit_mixed_model(
     """
     if not isinstance(table, pd.DataFrame) or not isinstance(formula, str):
         raise TypeError("Give a pandas DataFrame first, and then the formula as text.")
-    design = _design(table, formula)
+    return fit_linear_model(table, formula, bool(reml), needs_random=True)
+
+
+def fit_linear_model(
+    table: pd.DataFrame,
+    formula: str,
+    reml: bool,
+    needs_random: bool,
+    amend: Callable[[Estimates, Design], Estimates] | None = None,
+) -> MixedModel:
+    """Fit a mixed model or a regression. ``amend`` adds what is known of the response."""
+    try:
+        design = Design.of(table, read_formula(formula, needs_random))
+    except FormulaError as error:
+        raise unreadable(formula, error) from None
     response = design.response.to_numpy(float)
     try:
-        fit = fit_model(response, design.fixed.values, design.blocks, bool(reml))
+        fit = fit_model(response, design.fixed.values, design.blocks, reml)
     except np.linalg.LinAlgError as error:
         raise ValueError(
             f"The model explains {design.response.name!r} exactly, and leaves no "
@@ -147,15 +280,22 @@ def fit_mixed_model(
             "same in all of a person's rows needs an ordinary test, with one row each."
         ) from error
     advise(table, design, fit)
+    estimates = Estimates(fit.inference)
+    if amend is not None:
+        estimates = amend(estimates, design)
+    coefficients = estimates.table(np.eye(len(design.fixed.names)))
+    coefficients.insert(0, "term", design.fixed.names)
     return MixedModel(
         formula,
-        _coefficients(design, fit),
+        coefficients,
         _random_effects(design, fit),
         fit.ml_deviance + 2 * design.n_parameters,
         bool(fit.singular.any()),
         fit.converged,
         design.response.copy(),
         table.index[~design.complete],
+        Reference.of(table, design),
+        estimates,
     )
 
 
@@ -218,30 +358,6 @@ def compare_models(models: Mapping[str, MixedModel] | list[MixedModel]) -> pd.Da
         }
     )
     return ranking.sort_values("aic", ignore_index=True)
-
-
-def _design(table: pd.DataFrame, formula: str) -> Design:
-    try:
-        return Design.of(table, read_formula(formula))
-    except FormulaError as error:
-        raise unreadable(formula, error) from None
-
-
-def _coefficients(design: Design, fit: Fit) -> pd.DataFrame:
-    t = fit.coefficients / fit.errors
-    margin = special.stdtrit(fit.freedom, 0.975) * fit.errors
-    return pd.DataFrame(
-        {
-            "term": design.fixed.names,
-            "estimate": fit.coefficients,
-            "std_error": fit.errors,
-            "df": fit.freedom,
-            "t": t,
-            "pvalue": 2 * special.stdtr(fit.freedom, -np.abs(t)),
-            "ci_low": fit.coefficients - margin,
-            "ci_high": fit.coefficients + margin,
-        }
-    )
 
 
 def _random_effects(design: Design, fit: Fit) -> pd.DataFrame:

@@ -16,7 +16,6 @@ from .syntax import FormulaError, Node
 
 _FUNCTIONS: dict[str, Callable[[pd.Series], pd.Series]] = {
     "I": operator.pos,
-    "scale": lambda values: (values - values.mean()) / values.std(),
     **{
         name: getattr(np, name)
         for name in ("abs", "exp", "log", "log2", "log10", "sqrt")
@@ -44,7 +43,7 @@ class Variables:
         """Evaluate the variables, and drop the rows in which one is missing."""
         _check_names(table, {n for v in formula.variables for n in v.names()})
         with np.errstate(all="ignore"):
-            values = {v: _evaluate(v, table) for v in formula.variables}
+            values = {v: evaluate(v, table, table) for v in formula.variables}
         gaps = {v: _gaps(column) for v, column in values.items()}
         complete = ~np.any(list(gaps.values()), axis=0)
         lacking = listing(v.label for v, gap in gaps.items() if gap.any())
@@ -104,34 +103,38 @@ def _check_names(table: pd.DataFrame, names: set[str]) -> None:
         raise ValueError(f"The table has several columns {listing(twice)}. Keep one.")
 
 
-def _evaluate(node: Node, table: pd.DataFrame) -> pd.Series:
+def evaluate(node: Node, table: pd.DataFrame, fitted: pd.DataFrame) -> pd.Series:
+    """Compute a variable. ``scale`` takes its mean and spread from the fitted table."""
     if node.kind == "name":
         return table[node.value].infer_objects()
     if node.kind == "call" and node.value in ("factor", "as.factor"):
-        column = _evaluate(node.parts[0], table)
+        column = evaluate(node.parts[0], table, fitted)
         return column.mask(_gaps(column)).astype("category")
-    return _arithmetic(node, table)
+    return _arithmetic(node, table, fitted)
 
 
-def _arithmetic(node: Node, table: pd.DataFrame) -> pd.Series:
+def _arithmetic(node: Node, table: pd.DataFrame, fitted: pd.DataFrame) -> pd.Series:
     if node.kind == "number":
         return pd.Series(float(node.value), table.index)
     if node.kind == "name":
-        column = _evaluate(node, table)
+        column = evaluate(node, table, fitted)
         if not is_number(column) and not types.is_bool_dtype(column):
             raise ValueError(
                 f"The formula computes with {node.value!r}, which is not numbers. "
                 "Convert it with pandas.to_numeric."
             )
         return column.astype(float)
-    if node.kind == "call" and node.value not in _FUNCTIONS:
-        known = listing([*_FUNCTIONS, "factor"], 20)
+    if node.kind == "call" and node.value not in (*_FUNCTIONS, "scale"):
+        known = listing([*_FUNCTIONS, "scale", "factor"], 20)
         raise FormulaError(f"the functions are {known}, without {node.value!r}")
     if node.kind not in ("call", "(", *_OPERATORS):
         raise FormulaError(f"{node.text!r} is not arithmetic")
-    parts = [_arithmetic(part, table) for part in node.parts]
+    parts = [_arithmetic(part, table, fitted) for part in node.parts]
     if len(parts) == 2:
         return _OPERATORS[node.kind](*parts)
+    if node.kind == "call" and node.value == "scale":
+        known = _arithmetic(node.parts[0], fitted, fitted)
+        return (parts[0] - known.mean()) / known.std()
     if node.kind == "call":
         return _FUNCTIONS[node.value](parts[0])
     return -parts[0] if node.kind == "-" else parts[0]

@@ -32,6 +32,7 @@ from ..study.quality.precision import (
     trials_for_power,
 )
 from ..study.quality.reliability import person_reliability
+from ..study.quality.retest import retest_reliability
 from ..study.significance import PermutationTest
 
 __all__ = [
@@ -59,6 +60,7 @@ __all__ = [
     "permutation_test",
     "person_reliability",
     "resting_alpha_predictor",
+    "retest_reliability",
     "score_by_length",
     "split_half_reliability",
     "t_linear_association",

@@ -1,16 +1,24 @@
 """The mixed models of a study, with what a reader must know about them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
 
+from .._mne.units import display_unit
 from .._runtime.messages import collect_warnings, listing, warn
+from ..core.typing import Array
 from ..mixed.columns import formula_columns
-from ..mixed.model import MixedModel, fit_mixed_model
+from ..mixed.design import Design
+from ..mixed.estimates import Estimates
+from ..mixed.model import MixedModel, fit_linear_model
+from ..mixed.own_contrast import BOTH, PERMUTATION, OwnContrast
 from .measurement import Measurement
-from .scale import CONFIDENCE, Scale
+from .significance import PermutationTest
+
+_AMPLITUDES = ("window_amplitude", "absolute_amplitude", "peak_amplitude", "amplitude")
 
 
 @dataclass(frozen=True)
@@ -35,19 +43,31 @@ class StudyModel:
         component: str,
         measurements: list[Measurement],
         reml: bool = True,
+        test: Callable[[], PermutationTest] | None = None,
     ) -> "StudyModel":
-        """Fit a formula to a table of trials that these measurements gave."""
+        """Fit a formula to a table of trials that these measurements gave.
+
+        ``test`` gives the permutation test of the first, whose own table this then is.
+        """
+        is_alone = bool(measurements) and not measurements[0].subjects.any()
+        columns = formula_columns(formula, needs_random=not is_alone)
+        if is_alone and "subject" in columns and "subject" not in table:
+            raise ValueError(
+                "This study has one person. Leave the terms with subject out of the "
+                "formula, as in 'window_amplitude ~ cloze', for a regression."
+            )
+        amend = partial(_amended, columns[0], measurements, test)
         with collect_warnings() as notes:
-            model = fit_mixed_model(table[~is_outlier], formula, reml=reml)
-            if scale := _scale_of(str(model.response.name), measurements):
-                model = replace(model, coefficients=_widened(model.coefficients, scale))
-            if "condition" in formula_columns(formula):
+            model = fit_linear_model(table[~is_outlier], formula, reml, not is_alone, amend)
+            if "condition" in columns:
                 _warn_of_other_conditions(table)
         for note in notes:
             warn(f"In the model of {component or repr(formula)}: {note}")
-        uses_template = any("amplitude" in name for name in formula_columns(formula))
+        uses_template = any("amplitude" in name for name in columns)
         caveats = (template_caveat(own) for own in measurements if uses_template)
         caveat = next(filter(None, caveats), "")
+        if "test" in model.coefficients:
+            caveat = " ".join(model._fitted()[1].notes)
         return cls(component, model, int(is_outlier.sum()), caveat, notes)
 
     @property
@@ -86,24 +106,73 @@ class StudyModel:
         return table[[*first, *table.columns.drop(first)]]
 
 
-def _scale_of(response: str, measurements: list[Measurement]) -> Scale | None:
-    """Return the scale of a response in the window mean's volts, if measured."""
-    if "window_amplitude" not in response or not measurements:
-        return None
-    scales = [scale for scale in measurements[0].scales.values() if scale.is_measured]
-    return scales[0] if scales and scales[0].factor else None
-
-
-def _widened(terms: pd.DataFrame, scale: Scale) -> pd.DataFrame:
-    """Add the scale's error to each interval, with Welch's degrees of freedom."""
-    own, added = (
-        terms["std_error"] ** 2,
-        (terms["estimate"] * scale.error / scale.factor) ** 2,
+def _amended(
+    column: str,
+    measurements: list[Measurement],
+    test: Callable[[], PermutationTest] | None,
+    estimates: Estimates,
+    design: Design,
+) -> Estimates:
+    """Add the response's unit, the doubt about its scale, and the contrast's own test."""
+    kinds = (*_AMPLITUDES, "window_mean")
+    name = column.removeprefix("stb_")
+    measure = next((kind for kind in kinds if name.startswith(kind)), None)
+    if not measurements or measure is None or name.startswith(f"{measure}_se"):
+        return estimates
+    measurement = measurements[0]
+    keys = measurement.analysis.components
+    key = next((key for key in keys if name == f"{measure}_{key}"), keys[0])
+    first, scale = measurement.first(key), measurement.scales[key]
+    is_plain = design.response.name == column
+    if is_plain and measure in ("window_amplitude", "window_mean", "peak_amplitude"):
+        kind = first.kind if measure == "peak_amplitude" else first.window_kind
+        estimates = replace(estimates, unit=display_unit(kind))
+    if measure == "window_amplitude" and scale.is_measured and scale.factor:
+        error = abs(scale.error / scale.factor)
+        estimates = replace(estimates, scale_error=error, scale_freedom=scale.freedom)
+    if test is None or measure == "window_mean" or not template_caveat(measurement):
+        return estimates
+    if measurement.analysis.contrast is None:
+        return replace(estimates, notes=(template_caveat(measurement),))
+    regressor = _regressor(measurement)[design.response.index]
+    own = OwnContrast.of(design.fixed.values, regressor)
+    if not own.is_in_model:
+        return estimates
+    if measurement.n_seen:
+        warn(note := f"{template_caveat(measurement)} So those get no p.")
+        return replace(estimates, own_contrast=own, notes=(note,))
+    result = test()
+    reaches = dict.fromkeys(["amplitude", "absolute_amplitude"], np.ptp(result.interval))
+    reaches["window_amplitude"] = (
+        np.ptp(result.window_interval)
+        if scale.is_measured
+        else abs(scale.factor) * np.ptp(result.interval)
     )
-    freedom = (own + added) ** 2 / (own**2 / terms["df"] + added**2 / scale.freedom)
-    reach = student.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(own + added)
-    return terms.assign(
-        ci_low=terms["estimate"] - reach, ci_high=terms["estimate"] + reach
+    groupings = {matrix.group for matrix in design.random}
+    own = own.tested(
+        result.pvalue,
+        reaches.get(measure, np.nan) / 2 if is_plain else np.nan,
+        groupings <= ({"subject"} if result.level == "people" else set()),
+    )
+    return replace(estimates, own_contrast=own, notes=(_note(measurement, result),))
+
+
+def _regressor(measurement: Measurement) -> Array:
+    """Return each trial's value on which the contrast is a slope."""
+    return np.concatenate(
+        [
+            own.trials.labels.true.regressor(~own.trials.is_outlier * 1.0)[0][0]
+            for own in measurement.results.values()
+        ]
+    )
+
+
+def _note(measurement: Measurement, test: PermutationTest) -> str:
+    return (
+        f"The template was fitted to {measurement.analysis.name}, which a model cannot "
+        f"test. Where test is {PERMUTATION!r}, p is that of the permutation test over "
+        f"{test.level} ({test.pvalue:.3g}). Where it is {BOTH!r}, the term holds some of "
+        "that contrast, and p is the larger of this and the model's."
     )
 
 

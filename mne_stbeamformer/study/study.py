@@ -1,7 +1,8 @@
 """The fitted study that a user holds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import mne
@@ -30,8 +31,10 @@ from .findings import Findings
 from .fitting import Fit
 from .measurement import Measurement, measure
 from .models import StudyModel
+from .planning.pilot import Pilot, Target
 from .relabelling import check_test, possible_levels
 from .scale import Estimate
+from .sensitivity import Rois, Windows, sensitivity
 from .significance import PermutationTest
 from .table import template_evoked
 from .tables.means import means_table
@@ -169,25 +172,128 @@ class Study(Summary):
     def fit_model(self, formula: str, *, reml: bool = True) -> MixedModel:
         """Fit a linear mixed model to the table, without its outliers.
 
+        A model cannot test the contrast that its template was fitted to. So that term
+        gets the p of the latest :meth:`test`, which is run if need be. A term that holds
+        part of the contrast, or that also generalises over items, gets the larger of
+        that p and the model's. The column ``test`` says which it is.
+
         Parameters
         ----------
         formula : str
             The model in lme4's syntax, such as
-            ``"window_amplitude ~ cloze + (1 + cloze | subject)"``.
+            ``"window_amplitude ~ cloze + (1 + cloze | subject)"``. For one person it
+            needs no random effect, and is then an ordinary regression.
         reml : bool
             Whether to fit by restricted maximum likelihood.
 
         Returns
         -------
         model : MixedModel
-            For ``window_amplitude``, the intervals include the doubt about its scale.
+            Its tables are in volts or tesla, and it prints in µV or fT. For
+            ``window_amplitude``, the intervals include the doubt about its scale.
             Whether an effect is zero does not depend on that, so p does not.
         """
+        if not isinstance(formula, str):
+            raise TypeError(f"Give the formula as text; got {formula!r}.")
         table = self.table
         is_outlier = table[added_name(table, "outlier")]
         return StudyModel.of(
-            table, is_outlier, formula, "", [self._measurement], reml
+            table, is_outlier, formula, "", [self._measurement], reml, self._usual_test
         ).model
+
+    @mne.verbose
+    def sensitivity(
+        self,
+        windows: Windows = None,
+        rois: Rois = None,
+        *,
+        n_permutations: int = _N_PERMUTATIONS,
+        rng: Seed = None,
+        verbose: Verbose = None,
+    ) -> pd.DataFrame:
+        """Fit and test the study again with other windows and sites.
+
+        This shows whether the result hangs on your choice. Report the first row as the
+        result: the smallest of these p-values is no valid test.
+
+        Parameters
+        ----------
+        windows : list of tuple | None
+            Other ``(tmin, tmax)``, in seconds.
+        rois : list | None
+            Other sites: each entry is a channel or a list of them. Every window is tried
+            with every entry. If neither is given, the window is moved, shortened and
+            lengthened, and then the sites are taken singly and with their neighbours.
+        n_permutations, rng, verbose
+            As in :meth:`test`.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each ``tmin``, ``tmax`` and ``roi``, for :func:`viz.plot_sensitivity`.
+            The first is the study's own, with its latest test.
+
+            - ``effect``, ``ci_low``, ``ci_high``: the window mean's, in volts or tesla.
+            - ``statistic``, ``pvalue``, ``n_people``: the amplitude's permutation test.
+            - ``window_pvalue``: the t-test of the window mean.
+            - ``correlation``: that of a person's amplitudes with the study's, on average.
+            - ``warning``: why this effect may not be the named component, if at all.
+        """
+        check_test(self._measurement.analysis, None, n_permutations)
+        random, key = np.random.default_rng(rng), self._component
+        own_test = partial(self._usual_test, n_permutations, random)
+        return sensitivity(self._fit, key, own_test, windows, rois, n_permutations, random)
+
+    @mne.verbose
+    def plan(
+        self,
+        n_people: int | Sequence[int],
+        n_trials: int | Sequence[int] | None = None,
+        effect: float | None = None,
+        rng: Seed = None,
+        *,
+        slope: str | None = None,
+        group: str | bool | None = None,
+        alpha: float = 0.05,
+        verbose: Verbose = None,
+    ) -> pd.DataFrame:
+        """Take this study as a pilot, and give the power of others like it.
+
+        The pilot is measured again on parts of itself, to see how the filter depends on
+        the numbers of trials and people. See :doc:`/methods/power`.
+
+        Parameters
+        ----------
+        n_people : int | list of int
+            The people in the planned study, over all groups: six or more, from a pilot of
+            four or more. A pilot of one person plans that person's test, with 1.
+        n_trials : int | list of int | None
+            Each person's trials per condition, as a mean over the contrast's conditions in
+            the pilot's proportions. Without conditions, all trials. By default, the pilot's.
+        effect : float | None
+            The size of the effect to find, in volts or tesla of the window mean. By default
+            it is the pilot's, which is too hopeful if you chose the pilot for its result.
+        rng : int | numpy.random.Generator | None
+            The seed of the intervals. The power itself does not depend on it.
+        slope : str | None
+            Plan for the slope on this column of ``table``, and not for the contrast.
+        group : str | bool | None
+            Plan for the difference in the contrast, or the slope, between two groups of
+            equal size: a column of ``table``, or True if the pilot has no groups.
+        alpha : float
+            The level of the test.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
+
+        Returns
+        -------
+        plan : pandas.DataFrame
+            A row for each ``n_people``, ``n_trials`` and ``measure``, which is
+            ``"amplitude"`` or ``"window_mean"``, for :func:`viz.plot_plan`. ``ci_low`` to
+            ``ci_high`` is the 95 percent interval that the pilot leaves for ``power``.
+        """
+        pilot = Pilot(self._measurement, self._component, self._cohort, self.table)
+        return pilot.plan(n_people, n_trials, Target(effect, slope, group, alpha), rng)
 
     @mne.verbose
     def apply(
@@ -340,6 +446,15 @@ class Study(Summary):
             "tests": [*self._tests.values()],
         }
         storage.write(fname, content, overwrite)
+
+    def _trials_needed(self, power: float, alpha: float) -> dict[str, float]:
+        pilot = Pilot(self._measurement, self._component, self._cohort, self.table)
+        return pilot.trials_needed(power, alpha)
+
+    def _usual_test(self, count: int = _N_PERMUTATIONS, rng: Seed = 0) -> PermutationTest:
+        """Return the latest test at the default level, or else a new one."""
+        level = [*possible_levels(self._measurement, None), "trials"][0]
+        return self._tests.get(level) or self.test(level, count, rng=rng)
 
     def _filter(self, epochs: mne.BaseEpochs) -> STBeamformer:
         return person_filter(self._measurement, epochs)

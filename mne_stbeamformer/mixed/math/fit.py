@@ -1,4 +1,4 @@
-"""Maximum likelihood for a linear mixed model, and Satterthwaite's approximation."""
+"""Maximum likelihood for a linear mixed model."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from scipy import differentiate, optimize
 
 from ...core.typing import Array
 from .design import Block, standardize
+from .inference import Inference
 from .likelihood import Evaluation, Likelihood
 
 # A standard deviation below this share of the residual's counts as zero, as in lme4.
@@ -18,9 +19,7 @@ MAX_ROUNDS = 12
 class Fit:
     """A fitted model, in its columns' units; ``deviance`` is what was minimised."""
 
-    coefficients: Array
-    errors: Array
-    freedom: Array
+    inference: Inference
     deviations: list[Array]
     effects: list[Array]
     noise: float
@@ -28,6 +27,11 @@ class Fit:
     ml_deviance: float
     singular: Array
     converged: bool
+
+    @property
+    def coefficients(self) -> Array:
+        """The fixed effects."""
+        return self.inference.to_fixed @ self.inference.coefficients
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,13 @@ class _Minimum:
 def fit_model(response: Array, fixed: Array, blocks: list[Block], reml: bool) -> Fit:
     """Fit on standardised columns, so that units and offsets cannot matter."""
     x, to_fixed = standardize(fixed)
-    columns, to_blocks = zip(*(standardize(b.columns) for b in blocks), strict=True)
     plain = x.T @ response / len(x)
     unit = np.sqrt(np.mean((response - x @ plain) ** 2))
     if not unit > 1e-13 * np.abs(response).max():
         raise np.linalg.LinAlgError("The model leaves no residual.")
+    if not blocks:
+        return _regression(plain, to_fixed, float(unit), len(x))
+    columns, to_blocks = zip(*(standardize(b.columns) for b in blocks), strict=True)
     likelihood = Likelihood(
         (response - x @ plain) / unit,
         x,
@@ -56,18 +62,20 @@ def fit_model(response: Array, fixed: Array, blocks: list[Block], reml: bool) ->
     best = _minimize(likelihood, start, reml)
     full = _minimize(likelihood, best.parameters, False) if reml else best
 
-    variances = np.sum(to_fixed @ best.at.covariance * to_fixed, axis=1)
-    slopes = np.sum(to_fixed @ best.covariance_slopes * to_fixed, axis=2) / variances
-    # Half the variance of each log variance: from the roots, and from σ² given them.
-    doubt = np.sum(slopes * (best.inverse_hessian @ slopes), axis=0)
+    inference = Inference(
+        plain + unit * best.at.coefficients,
+        unit**2 * best.at.covariance,
+        to_fixed,
+        unit**2 * best.covariance_slopes,
+        best.inverse_hessian,
+        likelihood.freedom(reml),
+    )
     roots, noise = likelihood.roots(best.parameters), unit * np.sqrt(best.at.noise)
     deviance = best.at.deviance + 2 * likelihood.freedom(reml) * np.log(unit)
     deviance -= 2 * reml * np.linalg.slogdet(to_fixed)[1]
     ml_deviance = full.at.deviance + 2 * len(x) * np.log(unit)
     return Fit(
-        to_fixed @ (plain + unit * best.at.coefficients),
-        unit * np.sqrt(variances),
-        1 / (doubt + 1 / likelihood.freedom(reml)),
+        inference,
         [
             noise * np.linalg.norm(to @ _positive(root, SINGULAR), axis=1)
             for to, root in zip(to_blocks, roots, strict=True)
@@ -79,6 +87,22 @@ def fit_model(response: Array, fixed: Array, blocks: list[Block], reml: bool) ->
         np.array([np.abs(np.linalg.eigvalsh(r)).min() < SINGULAR for r in roots]),
         best.converged and full.converged,
     )
+
+
+def _regression(coefficients: Array, to_fixed: Array, rms: float, n_rows: int) -> Fit:
+    """Return the least-squares fit of standardised columns, as R's lm does."""
+    count = len(coefficients)
+    noise = rms * float(np.sqrt(n_rows / (n_rows - count)))
+    inference = Inference(
+        coefficients,
+        np.eye(count) * noise**2 / n_rows,
+        to_fixed,
+        np.zeros((0, count, count)),
+        np.zeros((0, 0)),
+        n_rows - count,
+    )
+    deviance = float(n_rows * (1 + np.log(2 * np.pi * rms**2)))
+    return Fit(inference, [], [], noise, deviance, deviance, np.zeros(0, bool), True)
 
 
 def _minimize(likelihood: Likelihood, parameters: Array, reml: bool) -> _Minimum:

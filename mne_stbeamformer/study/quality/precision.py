@@ -1,6 +1,6 @@
 """How precise a table's measures are, and how many trials they need."""
 
-from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,20 @@ from .scores import (
     TableContrast,
     codes,
     finite_values,
+    measure_names,
     members,
     random_halves,
     without_outliers,
 )
 
 __all__ = ["measurement_quality", "split_half_reliability", "trials_for_power"]
+
+
+@runtime_checkable
+class _Study(Protocol):
+    """A :class:`Study`, whose report imports this module."""
+
+    def _trials_needed(self, power: float, alpha: float) -> dict[str, float]: ...
 
 
 def measurement_quality(
@@ -55,7 +63,9 @@ def measurement_quality(
         - ``auc``: the chance that a trial of the first condition lies further in the
           effect's direction than one of the second. An amplitude's direction is up.
         - ``reliability``: see :func:`split_half_reliability`. It needs three people.
-        - ``trials_for_power``: see :func:`trials_for_power`.
+        - ``trials_for_power``: :func:`trials_for_power` of ``effect_size``. For an
+          amplitude, that holds only with a filter as good as this one. One that is fitted
+          to fewer trials is worse: to plan a study, give that function the study itself.
 
     Notes
     -----
@@ -95,7 +105,7 @@ def measurement_quality(
     if not people:
         raise ValueError("Nobody has two trials on each side of the contrast.")
     rows = {}
-    for name in _measures(table):
+    for name in measure_names(table):
         values = finite_values(table, name)
         each = [(*design.effect(values, p), design.auc(values, p)) for p in people]
         effect, variance, size, auc = np.mean(each, axis=0)
@@ -209,15 +219,17 @@ def split_half_reliability(
 
 
 def trials_for_power(
-    effect_size: float, *, power: float = 0.8, alpha: float = 0.05
+    effect_size: float | _Study, *, power: float = 0.8, alpha: float = 0.05
 ) -> float:
-    """Return the trials per condition that a two-sided t-test in one person needs.
+    """Return the trials per condition that a t-test, or a whole study, needs.
 
     Parameters
     ----------
-    effect_size : float
-        Cohen's d of single trials. One that was estimated from few trials is uncertain,
-        and so is the answer.
+    effect_size : float | Study
+        Cohen's d of single trials, for a two-sided t-test in one person. Or a study, for
+        its own test with as many people. That allows for the filter and the template
+        getting worse with fewer trials, which an amplitude's d does not.
+        :meth:`mne_stbeamformer.Study.plan` shows how uncertain the answer is.
     power : float
         The chance of finding the effect.
     alpha : float
@@ -226,11 +238,12 @@ def trials_for_power(
     Returns
     -------
     n_trials : float
-        A whole number, at least 2, or infinity if there is no effect.
+        A whole number, at least 2, or as many as a study has folds. It is infinite if no
+        number of trials is enough.
 
     See Also
     --------
-    measurement_quality
+    measurement_quality, mne_stbeamformer.Study.plan
 
     References
     ----------
@@ -244,6 +257,8 @@ def trials_for_power(
     """
     if not 0 < alpha < power < 1:
         raise ValueError(f"Give 0 < alpha < power < 1; got {alpha} and {power}.")
+    if isinstance(effect_size, _Study):
+        return effect_size._trials_needed(power, alpha)["amplitude"]
     size = abs(effect_size)
     if not size > 1e-4:
         return float("inf")
@@ -257,14 +272,3 @@ def trials_for_power(
         return 2.0
     normal = 2 * ((stats.norm.isf(alpha / 2) + stats.norm.ppf(power)) / size) ** 2
     return float(np.ceil(optimize.brentq(shortfall, 2, 2 * normal + 30)))
-
-
-def _measures(table: pd.DataFrame) -> Sequence[str]:
-    """Return the measures: they are the columns that have a standard error."""
-    names = [
-        name
-        for name in map(str, table.columns)
-        for kind in ("amplitude", "window_mean")
-        if name.startswith(kind) and name.replace(kind, f"{kind}_se", 1) in table
-    ]
-    return names or ["amplitude", "window_mean"]

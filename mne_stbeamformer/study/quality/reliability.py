@@ -66,6 +66,7 @@ def person_reliability(
     See Also
     --------
     split_half_reliability : One figure for the whole group.
+    retest_reliability : From one visit to the next.
     measurement_quality
 
     References
@@ -97,6 +98,13 @@ def person_reliability(
             f"Reliability compares people, and needs three; there are {n_people}. For "
             "one person's standard error, use measurement_quality."
         )
+    return _with_reliability(visit_scores(table, measure, contrast), target)
+
+
+def visit_scores(
+    table: pd.DataFrame, measure: str, contrast: tuple[str, str] | None
+) -> pd.DataFrame:
+    """Return the mean and the effect of each person in each session, with their errors."""
     keys = [name for name in ("subject", "session") if name in table]
     visits = codes(table, "subject") * len(table) + codes(table, "session")
     visits = pd.factorize(visits)[0]
@@ -107,8 +115,7 @@ def person_reliability(
             "contrast or a measure that is not centred."
         )
     scores = pd.DataFrame(found, columns=["row", "score", "n_trials", "value", "sme"])
-    scores = table[keys].iloc[scores.pop("row")].reset_index(drop=True).join(scores)
-    return _with_reliability(scores, target)
+    return table[keys].iloc[scores.pop("row")].reset_index(drop=True).join(scores)
 
 
 # A row of the visit, the kind of score, the number of trials, the score and its error.

@@ -137,6 +137,17 @@ def has_weights(table: pd.DataFrame) -> bool:
     return name in table and bool(table[name].notna().any())
 
 
+def measure_names(table: pd.DataFrame) -> list[str]:
+    """Return the measures: they are the columns that have a standard error."""
+    names = [
+        name
+        for name in map(str, table.columns)
+        for kind in ("amplitude", "window_mean")
+        if name.startswith(kind) and name.replace(kind, f"{kind}_se", 1) in table
+    ]
+    return names or ["amplitude", "window_mean"]
+
+
 def without_outliers(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows that the column ``outlier`` does not flag."""
     name = added_name(table, "outlier")

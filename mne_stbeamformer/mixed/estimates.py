@@ -1,0 +1,86 @@
+"""Tests and intervals of a model, with what is known of how its response was measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from ..core.typing import Array
+from .math.inference import Inference
+from .own_contrast import OwnContrast
+
+CORRECTIONS = ("tukey", "holm", "bonferroni", "none")
+_ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A fit, and the ``unit`` in which to show it: a factor and a name.
+
+    If the response's scale was itself measured, ``scale_error`` is its relative standard
+    error, with ``scale_freedom``. ``notes`` are printed with the model.
+    """
+
+    inference: Inference
+    unit: tuple[float, str] | None = None
+    scale_error: float = 0.0
+    scale_freedom: float = np.inf
+    own_contrast: OwnContrast | None = None
+    notes: tuple[str, ...] = ()
+
+    def table(self, rows: Array, correction: str = "none") -> pd.DataFrame:
+        """Test sums of coefficients. A correction is for all pairs of some means."""
+        correction = correction if len(rows) > 1 else "none"
+        estimate, error, freedom = self.inference.estimate(rows)
+        t = estimate / error
+        # Whether an effect is zero does not depend on the scale; its size does.
+        added = (estimate * self.scale_error) ** 2
+        variance = error**2 + added
+        welch = variance**2 / (error**4 / freedom + added**2 / self.scale_freedom)
+        reach = _critical(welch, correction) * np.sqrt(variance)
+        pvalue, more = _pvalues(t, freedom, correction), {}
+        if own := self.own_contrast:
+            is_corrected = correction != "none"
+            each = [
+                own.settle(row[None], p, is_corrected)
+                for row, p in zip(rows, pvalue, strict=True)
+            ]
+            pvalue, more["test"] = map(np.array, zip(*each, strict=True))
+            reach = own.widened(rows, reach)
+        columns = {"estimate": estimate, "std_error": error, "df": freedom, "t": t}
+        limits = {"ci_low": estimate - reach, "ci_high": estimate + reach}
+        return pd.DataFrame(columns | {"pvalue": pvalue} | limits | more)
+
+    def readable(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """Return a table in the unit that people read, and sentences to go with it."""
+        notes = list(self.notes)
+        if self.unit is None:
+            return table, notes
+        (factor, name), sizes = self.unit, ["estimate", "std_error", "ci_low", "ci_high"]
+        scaled = table.assign(**{size: factor * table[size] for size in sizes})
+        return scaled, [f"Estimates are shown in {name}.", *notes]
+
+
+def _n_means(n_pairs: int) -> int:
+    return round((1 + np.sqrt(1 + 8 * n_pairs)) / 2)
+
+
+def _pvalues(t: Array, freedom: Array, correction: str) -> Array:
+    if correction == "tukey":
+        return stats.studentized_range.sf(np.sqrt(2) * abs(t), _n_means(len(t)), freedom)
+    plain = 2 * special.stdtr(freedom, -np.abs(t))
+    if correction == "holm":
+        order = np.argsort(plain)
+        plain[order] = np.maximum.accumulate(plain[order] * np.arange(len(t), 0, -1))
+    return np.minimum(plain * (len(t) if correction == "bonferroni" else 1), 1)
+
+
+def _critical(freedom: Array, correction: str) -> Array:
+    count = len(freedom)
+    if correction == "tukey":
+        # Each quantile takes a tenth of a second, and many pairs share their freedom.
+        distinct, index = np.unique(freedom.round(4), return_inverse=True)
+        ranges = stats.studentized_range.isf(_ALPHA, _n_means(count), distinct)
+        return ranges[index] / np.sqrt(2)
+    return special.stdtrit(freedom, 1 - _ALPHA / 2 / (1 if correction == "none" else count))

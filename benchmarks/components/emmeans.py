@@ -56,8 +56,12 @@ def make_design(seed):
     # Two designs in three lose most trials of one cell, and a third of one group's.
     if seed % 3:
         lost = np.where((table["c"] == "b") & (table["d"] == "v"), 0.6, 0)
-        table = table[random.random(len(table)) > lost + 0.3 * (table["group"] == "old")]
-    fixed, effects = (random.choice(re.split("; |\n", t.strip())) for t in (FIXED, RANDOM))
+        table = table[
+            random.random(len(table)) > lost + 0.3 * (table["group"] == "old")
+        ]
+    fixed, effects = (
+        random.choice(re.split("; |\n", t.strip())) for t in (FIXED, RANDOM)
+    )
     others = [name for name in ("d", "group") if re.search(rf"\b{name}\b", fixed)]
     by, within = ["c"], []
     if others and (way := random.integers(3)):
@@ -78,7 +82,9 @@ def run_in_r(designs):
             rows.append({"formula": formula, **settings, **names})
         pd.DataFrame(rows).to_csv(folder / "cases.csv")
         (folder / "run.R").write_text(SCRIPT)
-        subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, check=True)
+        subprocess.run(
+            ["Rscript", "run.R"], cwd=folder, capture_output=True, check=True
+        )
         return [
             [
                 pd.read_csv(folder / f"{index}-{part}.csv", index_col=0)
@@ -155,7 +161,10 @@ def main():
     }
     show(
         "emmeans_outcomes",
-        [{"Comparison": k, "Designs": f"{v.sum()} of {len(v)}"} for k, v in holds.items()],
+        [
+            {"Comparison": k, "Designs": f"{v.sum()} of {len(v)}"}
+            for k, v in holds.items()
+        ],
     )
     same = found[holds["The same likelihood"]]
     show(

@@ -25,8 +25,13 @@ def people(random, n_people, n_trials, effects=EFFECTS, spreads=SPREADS):
     for number, index in enumerate(random.permutation(len(stretches))[:n_people]):
         rows = np.sort(random.permutation(stretches.shape[1])[: 2 * n_trials])
         noise = random.choice([-1, 1]) * (stretches[index, rows] - response)
-        is_first, cloze = random.permutation(len(rows)) % 2, random.normal(size=len(rows))
-        contrast, slope = random.normal([effects["contrast"], effects["slope"]], spreads)
+        is_first, cloze = (
+            random.permutation(len(rows)) % 2,
+            random.normal(size=len(rows)),
+        )
+        contrast, slope = random.normal(
+            [effects["contrast"], effects["slope"]], spreads
+        )
         contrast += effects["group"] * (number % 2 - 0.5)
         sizes = random.normal(1 + contrast * (is_first - 0.5) + slope * cloze, 0.3)
         metadata = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from ..core.typing import Array
 from .math.inference import Inference
@@ -57,7 +57,10 @@ class Estimates:
         notes = list(self.notes)
         if self.unit is None:
             return table, notes
-        (factor, name), sizes = self.unit, ["estimate", "std_error", "ci_low", "ci_high"]
+        (factor, name), sizes = (
+            self.unit,
+            ["estimate", "std_error", "ci_low", "ci_high"],
+        )
         scaled = table.assign(**{size: factor * table[size] for size in sizes})
         return scaled, [f"Estimates are shown in {name}.", *notes]
 
@@ -68,7 +71,9 @@ def _n_means(n_pairs: int) -> int:
 
 def _pvalues(t: Array, freedom: Array, correction: str) -> Array:
     if correction == "tukey":
-        return stats.studentized_range.sf(np.sqrt(2) * abs(t), _n_means(len(t)), freedom)
+        return stats.studentized_range.sf(
+            np.sqrt(2) * abs(t), _n_means(len(t)), freedom
+        )
     plain = 2 * special.stdtr(freedom, -np.abs(t))
     if correction == "holm":
         order = np.argsort(plain)
@@ -77,10 +82,12 @@ def _pvalues(t: Array, freedom: Array, correction: str) -> Array:
 
 
 def _critical(freedom: Array, correction: str) -> Array:
-    count = len(freedom)
-    if correction == "tukey":
-        # Each quantile takes a tenth of a second, and many pairs share their freedom.
-        distinct, index = np.unique(freedom.round(4), return_inverse=True)
-        ranges = stats.studentized_range.isf(_ALPHA, _n_means(count), distinct)
-        return ranges[index] / np.sqrt(2)
-    return special.stdtrit(freedom, 1 - _ALPHA / 2 / (1 if correction == "none" else count))
+    """Return the t at which the corrected p is 5%. Holm's is taken as Bonferroni's."""
+    count = 1 if correction == "none" else len(freedom)
+    bonferroni = special.stdtrit(freedom, 1 - _ALPHA / 2 / count)
+    if correction != "tukey":
+        return bonferroni
+    # From so near a start, this is several times faster than SciPy's own quantile.
+    return optimize.newton(
+        lambda t: np.log(_pvalues(t, freedom, "tukey") / _ALPHA), bonferroni, tol=1e-6
+    )

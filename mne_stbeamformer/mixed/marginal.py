@@ -47,7 +47,9 @@ def differences(
     n_means = len(levels[by].drop_duplicates())
     for family in np.arange(len(levels)).reshape(-1, n_means):
         first, second = np.transpose(list(itertools.combinations(family, 2)))
-        names = [f"{labels[a]} - {labels[b]}" for a, b in zip(first, second, strict=True)]
+        names = [
+            f"{labels[a]} - {labels[b]}" for a, b in zip(first, second, strict=True)
+        ]
         pairs = rows[first] - rows[second]
         _check_estimable(reference, pairs, names)
         if not (is_free := pairs.any(axis=1)).all():
@@ -57,7 +59,11 @@ def differences(
             )
         table = estimates.table(pairs[:, : len(reference.kept)], correction)
         table.insert(0, "contrast", names)
-        tables.append(pd.concat([levels[within].iloc[first].reset_index(drop=True), table], axis=1))
+        tables.append(
+            pd.concat(
+                [levels[within].iloc[first].reset_index(drop=True), table], axis=1
+            )
+        )
     return pd.concat(tables, ignore_index=True)
 
 

@@ -180,7 +180,9 @@ class MixedModel(Summary):
     def _repr_html_(self) -> str:
         table, notes = self._readable()
         html = table.to_html(index=False, float_format="{:.3g}".format)
-        return super()._repr_html_() + html + "".join(f"<p>{escape(n)}</p>" for n in notes)
+        return (
+            super()._repr_html_() + html + "".join(f"<p>{escape(n)}</p>" for n in notes)
+        )
 
     def __repr__(self) -> str:
         table, notes = self._readable()

@@ -57,7 +57,12 @@ class OwnContrast:
         share = self._share(rows)
         if share <= _NEGLIGIBLE:
             return pvalue, MODEL
-        if share >= _SAME and len(rows) == 1 and self.is_as_general and not is_corrected:
+        if (
+            share >= _SAME
+            and len(rows) == 1
+            and self.is_as_general
+            and not is_corrected
+        ):
             return self.pvalue, PERMUTATION
         return float(np.maximum(pvalue, self.pvalue)), BOTH
 

@@ -24,7 +24,12 @@ def anova(reference: Reference, estimates: Estimates) -> pd.DataFrame:
     for term, hypothesis in _hypotheses(reference, terms).items():
         f, freedom = estimates.inference.f_test(hypothesis)
         pvalue = float(special.fdtrc(len(hypothesis), freedom, f))
-        row = {"term": label(term), "F": f, "df_num": len(hypothesis), "df_den": freedom}
+        row = {
+            "term": label(term),
+            "F": f,
+            "df_num": len(hypothesis),
+            "df_den": freedom,
+        }
         if own := estimates.own_contrast:
             pvalue, test = own.settle(hypothesis, pvalue)
         rows.append(row | {"pvalue": pvalue} | ({"test": test} if own else {}))
@@ -42,7 +47,9 @@ def _check_estimable(reference: Reference, terms: list[Term]) -> None:
     """Raise if the data, and not just the coding, made a column redundant."""
     for term in terms:
         cells = _all_cells(reference, term)
-        if empty := list(itertools.compress(cells, ~reference.matrix(cells).any(axis=0))):
+        if empty := list(
+            itertools.compress(cells, ~reference.matrix(cells).any(axis=0))
+        ):
             names = listing(cell_name(cell, reference.predictors) for cell in empty)
             raise ValueError(
                 f"The term {label(term)!r} cannot be estimated: there are no trials for "

@@ -58,7 +58,9 @@ class StudyModel:
             )
         amend = partial(_amended, columns[0], measurements, test)
         with collect_warnings() as notes:
-            model = fit_linear_model(table[~is_outlier], formula, reml, not is_alone, amend)
+            model = fit_linear_model(
+                table[~is_outlier], formula, reml, not is_alone, amend
+            )
             if "condition" in columns:
                 _warn_of_other_conditions(table)
         for note in notes:
@@ -142,7 +144,9 @@ def _amended(
         warn(note := f"{template_caveat(measurement)} So those get no p.")
         return replace(estimates, own_contrast=own, notes=(note,))
     result = test()
-    reaches = dict.fromkeys(["amplitude", "absolute_amplitude"], np.ptp(result.interval))
+    reaches = dict.fromkeys(
+        ["amplitude", "absolute_amplitude"], np.ptp(result.interval)
+    )
     reaches["window_amplitude"] = (
         np.ptp(result.window_interval)
         if scale.is_measured

@@ -61,14 +61,22 @@ def sensitivity(
 
 
 def _row(
-    measurement: Measurement, original: Measurement, test: PermutationTest, doubts: list[str]
+    measurement: Measurement,
+    original: Measurement,
+    test: PermutationTest,
+    doubts: list[str],
 ) -> dict[str, Any]:
     analysis, key = measurement.analysis, measurement.analysis.components[0]
     results = measurement.results
-    window = Estimate.of(results, lambda own: own.components[key].window_mean, test.level)
+    window = Estimate.of(
+        results, lambda own: own.components[key].window_mean, test.level
+    )
     correlations = [
         np.corrcoef(
-            [own.components[key].amplitude[~own.trials.is_outlier] for own in (own, original.results[name])]
+            [
+                own.components[key].amplitude[~own.trials.is_outlier]
+                for own in (own, original.results[name])
+            ]
         )[0, 1]
         for name, own in results.items()
     ]
@@ -99,7 +107,9 @@ def _choices(cohort: Cohort, windows: Windows, rois: Rois) -> list[Analysis]:
         pairs += [(own[0], sites) for sites in _nearby_sites(analysis, epochs.info)]
     else:
         times = [own[0], *_checked_windows(windows, epochs)]
-        pairs = list(itertools.product(times, [own[1], *_checked_sites(rois, epochs.info)]))
+        pairs = list(
+            itertools.product(times, [own[1], *_checked_sites(rois, epochs.info)])
+        )
     others = [pair for pair in dict.fromkeys(pairs) if pair != own]
     if not others:
         raise ValueError(
@@ -129,7 +139,9 @@ def _checked_sites(rois: Rois, info: mne.Info) -> list[tuple[str, ...]]:
     given = [rois] if isinstance(rois, str) else () if rois is None else rois
     found = [tuple(map(str, np.atleast_1d(roi))) for roi in given]
     for sites in found:
-        if not sites or len(channels.match_names(sites, info.ch_names)) < len(set(sites)):
+        if not sites or len(channels.match_names(sites, info.ch_names)) < len(
+            set(sites)
+        ):
             raise ValueError(
                 f"Each of rois must name channels of the epochs; got {list(sites)}. They "
                 f"have {listing(info.ch_names, 20)}."
@@ -141,7 +153,11 @@ def _nearby_windows(analysis: Analysis, times: np.ndarray) -> list[Any]:
     """Return a window that is earlier, later, shorter and longer, within the epoch."""
     if analysis.tmin is None or analysis.tmax is None:
         return []
-    moves = _MOVE * (analysis.tmax - analysis.tmin) * np.array([[-1, -1], [1, 1], [1, -1], [-1, 1]])
+    moves = (
+        _MOVE
+        * (analysis.tmax - analysis.tmin)
+        * np.array([[-1, -1], [1, 1], [1, -1], [-1, 1]])
+    )
     ends = (moves + [analysis.tmin, analysis.tmax]).clip(times[0], times[-1]).round(4)
     return [tuple(pair) for pair in ends.tolist()]
 

@@ -242,7 +242,9 @@ class Study(Summary):
         check_test(self._measurement.analysis, None, n_permutations)
         random, key = np.random.default_rng(rng), self._component
         own_test = partial(self._usual_test, n_permutations, random)
-        return sensitivity(self._fit, key, own_test, windows, rois, n_permutations, random)
+        return sensitivity(
+            self._fit, key, own_test, windows, rois, n_permutations, random
+        )
 
     @mne.verbose
     def plan(
@@ -451,7 +453,9 @@ class Study(Summary):
         pilot = Pilot(self._measurement, self._component, self._cohort, self.table)
         return pilot.trials_needed(power, alpha)
 
-    def _usual_test(self, count: int = _N_PERMUTATIONS, rng: Seed = 0) -> PermutationTest:
+    def _usual_test(
+        self, count: int = _N_PERMUTATIONS, rng: Seed = 0
+    ) -> PermutationTest:
         """Return the latest test at the default level, or else a new one."""
         level = [*possible_levels(self._measurement, None), "trials"][0]
         return self._tests.get(level) or self.test(level, count, rng=rng)

@@ -58,12 +58,16 @@ def plot_plan(plan: pd.DataFrame, power: float = 0.8, *, show: bool = True) -> F
     ... )
     >>> figure = stb.viz.plot_plan(pilot.plan([6, 12, 24], [15, 30, 60], rng=0))
     """
-    _check(plan, ["n_people", "n_trials", "measure", "power", "ci_low", "ci_high"], "plan")
+    _check(
+        plan, ["n_people", "n_trials", "measure", "power", "ci_low", "ci_high"], "plan"
+    )
     if not 0 < power < 1:
         raise ValueError(f"power must lie between 0 and 1; got {power!r}.")
     figure, axes = plt.subplots(1, 2, figsize=(8, 4), sharey=True, layout="constrained")
     is_grid = plan[["n_people", "n_trials"]].nunique().min() > 1
-    for ax, (measure, title), color in zip(axes, _MEASURES.items(), COLORS, strict=False):
+    for ax, (measure, title), color in zip(
+        axes, _MEASURES.items(), COLORS, strict=False
+    ):
         draw = _contours if is_grid else _curve
         draw(ax, plan[plan["measure"] == measure], power, color)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -76,7 +80,9 @@ def plot_plan(plan: pd.DataFrame, power: float = 0.8, *, show: bool = True) -> F
 
 
 def _contours(ax: Axes, plan: pd.DataFrame, aim: float, color: str) -> None:
-    wide = plan.pivot(index="n_trials", columns="n_people", values=["power", "ci_low", "ci_high"])
+    wide = plan.pivot(
+        index="n_trials", columns="n_people", values=["power", "ci_low", "ci_high"]
+    )
     power = wide["power"]
     grid = power.columns.to_numpy(float), power.index.to_numpy(float)
     doubt = np.minimum(aim - wide["ci_low"], wide["ci_high"] - aim)
@@ -142,12 +148,17 @@ def plot_sensitivity(table: pd.DataFrame, *, show: bool = True) -> Figure:
         1, 2, figsize=(9, 1.6 + 0.3 * len(table)), sharey=True, layout="constrained"
     )
     factor, unit = display_unit(table.attrs.get("channel_type", "misc"))
-    (effect, low, high), rows = factor * table[sizes].to_numpy().T, np.arange(len(table))
+    (effect, low, high), rows = (
+        factor * table[sizes].to_numpy().T,
+        np.arange(len(table)),
+    )
     left.errorbar(effect, rows, xerr=[effect - low, high - effect], fmt="o", color="k")
     left.axvline(0, color=GREY, linewidth=0.8)
     left.set_yticks(rows, [_choice(row) for _, row in table.iterrows()])
     left.set(xlabel=f"Effect ({unit}), with 95% interval", ylim=(len(rows) - 0.5, -0.5))
-    for name, label, marker, color in zip(tests, _MEASURES.values(), "ox", COLORS, strict=False):
+    for name, label, marker, color in zip(
+        tests, _MEASURES.values(), "ox", COLORS, strict=False
+    ):
         right.semilogx(table[name], rows, marker, color=color, label=label)
     right.axvline(0.05, color=GREY, linestyle=":", label="p = 0.05")
     right.set_xlabel("p")
@@ -155,7 +166,9 @@ def plot_sensitivity(table: pd.DataFrame, *, show: bool = True) -> Figure:
         ax.axhspan(-0.5, 0.5, color=GREY, alpha=0.15, linewidth=0)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     if table["warning"].fillna("").astype(bool).any():
-        figure.supxlabel("† See the table's warning", x=0.01, ha="left", fontsize="small")
+        figure.supxlabel(
+            "† See the table's warning", x=0.01, ha="left", fontsize="small"
+        )
     return finish(figure, show)
 
 
@@ -169,7 +182,9 @@ def _choice(row: pd.Series) -> str:
 
 
 def _check(table: pd.DataFrame, columns: list[str], method: str) -> None:
-    if missing := [name for name in columns if name not in getattr(table, "columns", ())]:
+    if missing := [
+        name for name in columns if name not in getattr(table, "columns", ())
+    ]:
         raise ValueError(
             f"The table lacks {listing(missing)}. Give the one that Study.{method} returns."
         )

@@ -47,10 +47,14 @@ class Effect:
         errors = np.array([own[1][0] for own in each]) / visits[subjects]
         noise = np.sum(errors**2) / len(visits)
         # In the planned study, everyone has the same number of trials.
-        usual_noise = errors**2 @ [trial_count(own) / usual for own in trials] / len(visits)
+        usual_noise = (
+            errors**2 @ [trial_count(own) / usual for own in trials] / len(visits)
+        )
         if len(visits) == 1:
             freedom = sum(own[2] for own in each)
-            return cls(effects[0], np.sqrt(noise), usual_noise, freedom, usual_noise, usual)
+            return cls(
+                effects[0], np.sqrt(noise), usual_noise, freedom, usual_noise, usual
+            )
         classes = np.zeros(len(visits), int) if groups is None else groups
         counts = np.bincount(classes)
         means = np.bincount(classes, effects) / counts
@@ -75,7 +79,9 @@ def usual_count(measurement: Measurement) -> float:
     return float(np.round(np.median(counts)))
 
 
-def slope_labels(measurement: Measurement, table: pd.DataFrame, name: str) -> list[Labellings]:
+def slope_labels(
+    measurement: Measurement, table: pd.DataFrame, name: str
+) -> list[Labellings]:
     """Return each recording's predictor, adjusted for the study's contrast."""
     column = _column(table, name, "slope")
     if not pd.api.types.is_numeric_dtype(column.infer_objects()):
@@ -90,7 +96,9 @@ def slope_labels(measurement: Measurement, table: pd.DataFrame, name: str) -> li
         values = np.where(is_known, values, 0)
         adjusted = true.levels[0, :, None] == np.arange(true.n_levels)
         adjusted = np.c_[adjusted, true.values[0], true.covariates]
-        design = np.c_[np.ones(len(values)), adjusted][is_known & ~own.trials.is_outlier]
+        design = np.c_[np.ones(len(values)), adjusted][
+            is_known & ~own.trials.is_outlier
+        ]
         used = values[is_known & ~own.trials.is_outlier]
         rest = used - design @ np.linalg.lstsq(design, used)[0]
         if not np.linalg.norm(rest) > 1e-6 * np.linalg.norm(used):

@@ -1,9 +1,9 @@
 """How much noisier the filter gets with fewer trials, and with fewer people.
 
-The pilot is measured again on parts of itself. A filter that has learned from less is the
-full one plus noise, so the squared correlation of their amplitudes is the share of the
-precision that is left. That needs no estimate of an effect, and so is well known even in
-a small pilot.
+The pilot is measured again on parts of itself. If a filter that has learned from less were
+the full one plus noise, the correlation of their amplitudes would be the share of the effect
+size that is left. That holds for a template from fewer people. With fewer trials it is the
+least that is left, since part of the change is for neither better nor worse.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from ..._io.people import Prepared
 from ..._runtime.messages import collect_warnings, progress
@@ -48,34 +49,28 @@ class Learning:
     @classmethod
     def of(cls, measurement: Measurement, cohort: Cohort, least: float) -> "Learning":
         """Measure parts of a pilot, down to the ``least`` share of its trials."""
+        learns, is_group = (
+            measurement.analysis.learns_template,
+            measurement.subjects.any(),
+        )
+        template = _template_share(measurement, cohort) if learns and is_group else 0.0
         shares, variances = [1.0], [1.0]
         for parts, share in progress(list(_thinnings(measurement, least)), "Planning"):
+            variance = _retained(*_compared(measurement, cohort, parts)) ** -2
             shares.append(share)
-            variances.append(max(_variance(measurement, cohort, parts), variances[-1]))
-        learning, subjects = cls(tuple(shares), tuple(variances)), measurement.subjects
-        if not measurement.analysis.learns_template:
-            return learning
-        if not subjects.any():
+            variances.append(max(variance, variances[-1], 1 + template))
+        learning = cls(tuple(shares), tuple(variances), template)
+        if learns and not is_group:
             return replace(learning, template=learning._learned)
-        everything = {
-            name: np.arange(len(own.trials.rows))
-            for name, own in measurement.results.items()
-        }
-        halves = [
-            {k: everything[k] for k, own in zip(everything, subjects % 2, strict=True) if own == half}
-            for half in (0, 1)
-        ]
-        n_people = subjects.max() + 1
-        growth = (n_people - 1) / (n_people / 2 - 1)
-        template = (_variance(measurement, cohort, halves) - 1) / (growth - 1)
-        return replace(learning, template=min(template, learning._learned))
+        return learning
 
     @property
     def _learned(self) -> float:
         """The share of the pilot's variance that endless trials would remove."""
         if len(self.shares) == 1:
             return 0.0
-        return min((self.variances[1] - 1) / (1 / self.shares[1] - 1), _MOST_NOISE)
+        growth = (self.variances[1] - 1) / (1 / self.shares[1] - 1)
+        return min(growth, _MOST_NOISE)
 
     def parts(self, share: float) -> tuple[float, float]:
         """Return the variance with the true template, and what its error adds."""
@@ -91,15 +86,22 @@ class Learning:
 _Part = dict[Any, Array]
 
 
-def _thinnings(measurement: Measurement, least: float) -> Iterator[tuple[list[_Part], float]]:
+def _thinnings(
+    measurement: Measurement, least: float
+) -> Iterator[tuple[list[_Part], float]]:
     """Yield ways to keep every second, fourth, ... trial, and the share that they keep."""
     labels = {name: own.trials.labels for name, own in measurement.results.items()}
     last = 1.0
     for step in 2 ** np.arange(1, _MOST_HALVINGS + 1):
         starts = range(min(step, -(-_ENOUGH_RECORDINGS // len(labels))))
-        parts = [{k: _thinned(own, step, s) for k, own in labels.items()} for s in starts]
+        parts = [
+            {k: _thinned(own, step, s) for k, own in labels.items()} for s in starts
+        ]
         share = 1 / np.mean(
-            [_count(own, slice(None)) / _count(own, parts[0][k]) for k, own in labels.items()]
+            [
+                _count(own, slice(None)) / _count(own, parts[0][k])
+                for k, own in labels.items()
+            ]
         )
         if share > _WORTH_A_FIT * last:
             break
@@ -134,18 +136,54 @@ def _thinned(labels: Labels, step: int, start: int) -> Array:
     return np.sort(np.concatenate(kept))
 
 
-def _variance(measurement: Measurement, cohort: Cohort, parts: list[_Part]) -> float:
-    """Return the noise variance of filters that learn from a part, over the pilot's."""
-    key, correlations = measurement.analysis.components[0], []
+def _template_share(measurement: Measurement, cohort: Cohort) -> float:
+    """Return the share of the noise that comes from the template that others lend."""
+    halves: list[_Part] = [{}, {}]
+    subjects = measurement.subjects
+    for (name, own), number in zip(measurement.results.items(), subjects, strict=True):
+        halves[number % 2][name] = np.arange(len(own.trials.rows))
+    n_people = subjects.max() + 1
+    growth = (n_people - 1) / (n_people / 2 - 1)
+    correlation = _compared(measurement, cohort, halves)[0]
+    return float(min((correlation**-2 - 1) / (growth - 1), _MOST_NOISE))
+
+
+def _retained(correlation: float, rest: float, error: float) -> float:
+    """Return the share of the effect size that is left, between the correlation and 1.
+
+    It is the correlation plus the ``rest``, as far as the pilot can tell that.
+    """
+    shares = np.linspace(correlation, 1, 201)
+    return float(shares @ softmax(-0.5 * ((shares - correlation - rest) / error) ** 2))
+
+
+def _compared(
+    measurement: Measurement, cohort: Cohort, parts: list[_Part]
+) -> tuple[float, float, float]:
+    """Compare the amplitudes of filters that learn from a part with the pilot's.
+
+    Returns their correlation within conditions. Then comes the effect on what the pilot's
+    do not predict of them, and its standard error, as shares of the pilot's effect.
+    """
+    key, rows = measurement.analysis.components[0], []
     for part in parts:
         for name, result in _measured(measurement, cohort, part).results.items():
-            whole, rows = measurement.results[name], part[name]
-            is_used = ~whole.trials.is_outlier[rows] & ~result.trials.is_outlier
-            pair = whole.components[key].amplitude[rows], result.components[key].amplitude
-            levels = whole.trials.labels.true.levels[0, rows]
-            noise = centred(np.column_stack(pair)[is_used], levels[is_used])
-            correlations.append(np.corrcoef(noise.T)[0, 1])
-    return float(np.clip(np.mean(correlations), 0.1, 1) ** -2)
+            whole, kept = measurement.results[name], part[name]
+            true, amplitudes = whole.trials.labels.true, whole.components[key].amplitude
+            is_used = ~whole.trials.is_outlier[kept] & ~result.trials.is_outlier
+            pair = np.column_stack([amplitudes[kept], result.components[key].amplitude])
+            noise = centred(pair[is_used], true.levels[0, kept][is_used])
+            spreads, correlation = noise.std(axis=0), np.corrcoef(noise.T)[0, 1]
+            rest = pair / spreads @ [-correlation, 1]
+            effect, error, _ = true.of_trials(kept).estimate(rest, is_used)
+            size = whole.trials.estimate(amplitudes)[0] / spreads[0]
+            rows.append((correlation, effect[0], error[0] ** 2, size))
+    correlation, rest, variance, size = np.mean(rows, axis=0)
+    correlation = float(np.clip(correlation, 0.1, 1))
+    if not (size and variance):
+        return correlation, 0.0, np.inf
+    # Folds that learn from each other double the variance of an effect.
+    return correlation, rest / size, np.sqrt(2 * variance / len(rows)) / abs(size)
 
 
 def _measured(measurement: Measurement, cohort: Cohort, part: _Part) -> Measurement:
@@ -169,7 +207,9 @@ def _described(labels: Labels, width: int) -> pd.DataFrame:
     known = labels.true.covariates
     covariates = np.pad(known, ((0, 0), (0, width - known.shape[1])))
     table = pd.DataFrame(covariates).add_prefix("covariate_")
-    return table.assign(level=labels.true.levels[0], value=labels.values, fold=labels.folds)
+    return table.assign(
+        level=labels.true.levels[0], value=labels.values, fold=labels.folds
+    )
 
 
 def _reading_labels(analysis: Analysis, labels: list[Labels], width: int) -> Analysis:
@@ -191,9 +231,13 @@ def _reading_labels(analysis: Analysis, labels: list[Labels], width: int) -> Ana
     )
 
 
-def _picked(epochs: mne.BaseEpochs, labels: pd.DataFrame, rows: Array) -> mne.BaseEpochs:
+def _picked(
+    epochs: mne.BaseEpochs, labels: pd.DataFrame, rows: Array
+) -> mne.BaseEpochs:
     if len(epochs) != len(labels):
-        raise ValueError("These epochs have changed since the study was fitted. Fit it again.")
+        raise ValueError(
+            "These epochs have changed since the study was fitted. Fit it again."
+        )
     picked = epochs[rows]
     picked.metadata = labels.iloc[rows]
     return picked

@@ -46,7 +46,9 @@ class Target:
                 f"{self.effect!r}."
             )
         if self.group is True and self.effect is None:
-            raise ValueError("group=True needs effect: the difference between the groups.")
+            raise ValueError(
+                "group=True needs effect: the difference between the groups."
+            )
 
     @property
     def is_contrast(self) -> bool:
@@ -63,9 +65,14 @@ class Pilot:
     cohort: Callable[[], Cohort]
     table: pd.DataFrame
 
-    def plan(self, n_people: Any, n_trials: Any, target: Target, rng: Seed) -> pd.DataFrame:
+    def plan(
+        self, n_people: Any, n_trials: Any, target: Target, rng: Seed
+    ) -> pd.DataFrame:
         """Return the power of each design and measure, with its 95% interval."""
-        people, trials = _counts(n_people, "n_people", 1), [int(usual_count(self.measurement))]
+        people, trials = (
+            _counts(n_people, "n_people", 1),
+            [int(usual_count(self.measurement))],
+        )
         if n_trials is not None:
             trials = _counts(n_trials, "n_trials", self._fewest_trials)
         self._check_people(people, target)
@@ -128,11 +135,15 @@ class Pilot:
         if target.effect is not None:
             self._check_unit(target.effect, window)
             window = replace(window, size=np.full(n_draws + 1, abs(target.effect)))
-            ours = replace(ours, size=window.size / self._volts_per_unit(n_draws, random))
+            ours = replace(
+                ours, size=window.size / self._volts_per_unit(n_draws, random)
+            )
         n_groups, n_conditions = 2 if target.group else 1, self._labels[0].n_levels
         plain = Question(window, self._n_people, n_groups, n_conditions, target.alpha)
         learning = Learning.of(measurement, self.cohort(), least_trials / ours.n_trials)
-        filtered = replace(plain, truths=ours, learning=learning, is_permuted=target.is_contrast)
+        filtered = replace(
+            plain, truths=ours, learning=learning, is_permuted=target.is_contrast
+        )
         if measurement.analysis.learns_template:
             contrast = Effect.of(measurement, amplitudes, self._labels)
             filtered = replace(filtered, contrast=contrast)
@@ -196,7 +207,9 @@ class Pilot:
 
 def _counts(given: Any, name: str, least: int) -> list[int]:
     counts = list(given) if np.iterable(given) else [given]
-    if not counts or not all(isinstance(n, Real) and n >= least and n % 1 == 0 for n in counts):
+    if not counts or not all(
+        isinstance(n, Real) and n >= least and n % 1 == 0 for n in counts
+    ):
         raise ValueError(
             f"{name} must be a whole number of {least} or more, or a list of such; got "
             f"{given!r}."

@@ -59,7 +59,11 @@ class Question:
         """Return the power under each of the truths. All groups have the same size."""
         truths, share = self.truths, n_trials / self.truths.n_trials
         own, added = self.learning.parts(share)
-        freedom = n_people - self.n_groups if n_people > 1 else self.n_conditions * n_trials - 2
+        freedom = (
+            n_people - self.n_groups
+            if n_people > 1
+            else self.n_conditions * n_trials - 2
+        )
         noise, count, alpha = truths.noise / share, 1.0, self.alpha
         if self.is_permuted:
             # The test pays for the template's error, as an F test does for more terms.

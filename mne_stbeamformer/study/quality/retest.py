@@ -71,23 +71,35 @@ def retest_reliability(
     >>> print(f"{effects['icc'].iloc[0]:.1f}")
     0.7
     """
-    if "subject" not in table or "session" not in table or table["session"].nunique() < 2:
+    if (
+        "subject" not in table
+        or "session" not in table
+        or table["session"].nunique() < 2
+    ):
         raise ValueError(
             "Test-retest reliability needs a group with two sessions or more. Fit the "
             "study to {subject: {session: epochs}}, or to files with ses- in their names."
         )
     table = without_outliers(table)
-    names = [measures] if isinstance(measures, str) else measures or measure_names(table)
+    names = (
+        [measures] if isinstance(measures, str) else measures or measure_names(table)
+    )
     rows, lacking = [], set[Any]()
     for name in names:
-        for score, own in visit_scores(table, name, contrast).groupby("score", sort=False):
-            wide = own.pivot(index="subject", columns="session", values="value").dropna()
+        for score, own in visit_scores(table, name, contrast).groupby(
+            "score", sort=False
+        ):
+            wide = own.pivot(
+                index="subject", columns="session", values="value"
+            ).dropna()
             _check_enough(wide)
             lacking |= set(table["subject"]) - set(wide.index)
             for kind, values in _intraclass(wide.to_numpy()).items():
                 rows.append((name, score, kind, *values, *wide.shape))
     if lacking:
-        warn(f"Leaving out {listing(sorted(lacking, key=str))}, who lack a session's score.")
+        warn(
+            f"Leaving out {listing(sorted(lacking, key=str))}, who lack a session's score."
+        )
     columns = "measure score kind icc ci_low ci_high n_people n_sessions"
     return pd.DataFrame(rows, columns=columns.split())
 

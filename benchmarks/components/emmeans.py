@@ -29,7 +29,8 @@ for (i in seq_len(nrow(cases))) {
   fit <- lmer(as.formula(case$formula), trials, control = control)
   keep(cbind(anova(fit), deviance = REMLcrit(fit)), "anova")
   within <- if (nzchar(case$within)) case$within
-  means <- emmeans(fit, strsplit(case$by, " ")[[1]], within, data = trials, nesting = NULL)
+  by <- strsplit(case$by, " ")[[1]]
+  means <- emmeans(fit, by, within, data = trials, nesting = NULL)
   keep(summary(means), "means")
   keep(summary(pairs(means), infer = TRUE, adjust = case$correction), "pairs")
 }
@@ -40,8 +41,8 @@ c; c + d; c * d; c * group; c * x; c * d * group; c * d * x; 0 + c * d; c / d; d
 c * half + x; c + c:x; group * x + c * d; c * d - c; 0 + c; x * rt * c
 """
 RANDOM = """
-(1 | s); (1 + x | s); (c | s); (d | s) + (1 | item); (1 | s) + (1 | s:c); (1 + x + d | s)
-(1 | s) + (1 | item); (1 + x || s)
+(1 | s); (1 + x | s); (c | s); (d | s) + (1 | item); (1 | s) + (1 | s:c)
+(1 + x + d | s); (1 | s) + (1 | item); (1 + x || s)
 """
 _R_NAMES = {"emmean": "estimate", "SE": "std_error", "p.value": "pvalue"}
 _R_NAMES |= {"lower.CL": "ci_low", "upper.CL": "ci_high"}

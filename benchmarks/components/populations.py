@@ -18,7 +18,7 @@ SPREADS = 0.2, 0.1
 
 
 def people(random, n_people, n_trials, effects=EFFECTS, spreads=SPREADS):
-    """Return people with up to 24 trials in each of two conditions. Half are patients."""
+    """Return people, half of them patients, with up to 24 trials per condition."""
     stretches, like = backgrounds("picture_matching")
     shape, response = component(like).data, stretches.mean(axis=(0, 1))
     group = {}

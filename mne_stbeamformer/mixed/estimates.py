@@ -1,4 +1,4 @@
-"""Tests and intervals of a model, with what is known of how its response was measured."""
+"""A model's tests and intervals, allowing for how its response was measured."""
 
 from dataclasses import dataclass
 
@@ -18,8 +18,8 @@ _ALPHA = 0.05
 class Estimates:
     """A fit, and the ``unit`` in which to show it: a factor and a name.
 
-    If the response's scale was itself measured, ``scale_error`` is its relative standard
-    error, with ``scale_freedom``. ``notes`` are printed with the model.
+    If the response's scale was itself measured, ``scale_error`` is its relative
+    standard error, with ``scale_freedom``. ``notes`` are printed with the model.
     """
 
     inference: Inference
@@ -31,8 +31,11 @@ class Estimates:
 
     def table(self, rows: Array, correction: str = "none") -> pd.DataFrame:
         """Test sums of coefficients. A correction is for all pairs of some means."""
-        correction = correction if len(rows) > 1 else "none"
         estimate, error, freedom = self.inference.estimate(rows)
+        # The studentised range is not reliably computed with so little freedom.
+        if correction == "tukey" and freedom.min() < 2:
+            correction = "bonferroni"
+        correction = correction if len(rows) > 1 else "none"
         t = estimate / error
         # Whether an effect is zero does not depend on the scale; its size does.
         added = (estimate * self.scale_error) ** 2

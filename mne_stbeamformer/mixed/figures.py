@@ -17,7 +17,7 @@ def plot_means(
     ax: Axes | None,
     show: bool,
 ) -> Figure:
-    """Draw the first column's levels along the axis, and a line for each of the rest."""
+    """Draw the first column's levels along the axis, and the others' as lines."""
     ax, (factor, name) = get_axes(ax, (5, 3.6)), unit or (1.0, "")
     first, *others = means.columns[:-5]
     levels = means.iloc[:, 0].unique()

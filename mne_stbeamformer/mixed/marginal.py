@@ -54,8 +54,9 @@ def differences(
         _check_estimable(reference, pairs, names)
         if not (is_free := pairs.any(axis=1)).all():
             raise ValueError(
-                f"The formula makes {listing(np.array(names)[~is_free])} zero, so there is "
-                "nothing to test. Add the main effect, or choose other values with at."
+                f"The formula makes {listing(np.array(names)[~is_free])} zero, so "
+                "there is nothing to test. Add the main effect, or choose other values "
+                "with at."
             )
         table = estimates.table(pairs[:, : len(reference.kept)], correction)
         table.insert(0, "contrast", names)
@@ -89,8 +90,8 @@ def _averaged(
     grid = reference.grid(at)
     if len(grid[by].drop_duplicates()) < 2:
         raise ValueError(
-            f"{listing(by)} is held at one value, so there is only one mean. Give values "
-            f"to compare, as in at={{{by[0]!r}: [low, high]}}."
+            f"{listing(by)} is held at one value, so there is only one mean. Give "
+            f"values to compare, as in at={{{by[0]!r}: [low, high]}}."
         )
     grid = grid.iloc[np.lexsort([level_codes([grid[name]]) for name in names])]
     levels = grid[names].drop_duplicates(ignore_index=True)

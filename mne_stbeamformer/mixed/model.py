@@ -33,8 +33,8 @@ class MixedModel(Summary):
     coefficients : pandas.DataFrame
         One row per fixed effect: ``term``, ``estimate``, ``std_error``, Satterthwaite's
         ``df``, ``t``, ``pvalue``, and the 95% interval ``ci_low`` to ``ci_high``.
-        If a template was learned from the trials, ``test`` says where each p comes from;
-        see :meth:`mne_stbeamformer.Study.fit_model`.
+        If a template was learned from the trials, ``test`` says where each p comes
+        from; see :meth:`mne_stbeamformer.Study.fit_model`.
     random_effects : pandas.DataFrame
         The standard deviation ``std`` of each ``group`` and ``term``, residual last.
     aic : float
@@ -132,7 +132,8 @@ class MixedModel(Summary):
         Parameters
         ----------
         by : str | list of str
-            The first column goes along the axis, and the others' levels get a line each.
+            The first column goes along the axis, and the others' levels get a line
+            each.
         at : dict | None
             As in :meth:`marginal_means`.
         ax : matplotlib.axes.Axes | None
@@ -159,7 +160,7 @@ class MixedModel(Summary):
         return self._reference, self._estimates
 
     def _readable(self) -> tuple[pd.DataFrame, list[str]]:
-        """Return the coefficients as people read them, and sentences on their meaning."""
+        """Return the coefficients as people read them, and notes on their meaning."""
         if self._reference is None or self._estimates is None:
             return self.coefficients, []
         table, notes = self._estimates.readable(self.coefficients)
@@ -267,7 +268,7 @@ def fit_linear_model(
     needs_random: bool,
     amend: Callable[[Estimates, Design], Estimates] | None = None,
 ) -> MixedModel:
-    """Fit a mixed model or a regression. ``amend`` adds what is known of the response."""
+    """Fit a mixed model or a regression. ``amend`` adds facts about the response."""
     try:
         design = Design.of(table, read_formula(formula, needs_random))
     except FormulaError as error:

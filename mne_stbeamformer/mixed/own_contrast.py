@@ -8,10 +8,11 @@ from ..core.typing import Array
 from .math.design import standardize
 
 MODEL, PERMUTATION, BOTH = "model", "permutation", "larger of both"
-# Cross-fitting at most doubles the contrast's variance under the null. So an estimate that
-# shares less than this with it has under 5.6% of false positives.
+# Cross-fitting at most doubles the contrast's variance under the null. So an estimate
+# that shares less than this with it has under 5.6% of false positives.
 _NEGLIGIBLE = 0.05
-# People's numbers of trials differ a little, so even the contrast itself falls short of 1.
+# People's numbers of trials differ a little, so even the contrast itself falls short of
+# 1.
 _SAME = 0.98
 
 
@@ -19,8 +20,9 @@ _SAME = 0.98
 class OwnContrast:
     """The contrast's regressor, as ``slopes`` on the standardised columns of a design.
 
-    ``pvalue`` is the permutation test's, and ``reach`` is half of the contrast's interval.
-    That test ``is_as_general`` as the model if it samples all that the model does.
+    ``pvalue`` is the permutation test's, and ``reach`` is half of the contrast's
+    interval. That test ``is_as_general`` as the model if it samples all that the model
+    does.
     """
 
     slopes: Array
@@ -32,7 +34,7 @@ class OwnContrast:
 
     @classmethod
     def of(cls, design: Array, regressor: Array) -> "OwnContrast":
-        """Express the values, on which the contrast is a slope, by a design's columns."""
+        """Express the values on which the contrast is a slope by a design."""
         basis, to_fixed = standardize(design)
         slopes = basis.T @ regressor / len(basis)
         return cls(slopes, to_fixed, float(np.mean(regressor**2)))

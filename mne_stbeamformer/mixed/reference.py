@@ -92,8 +92,9 @@ class Reference:
                 is_known = np.isfinite(found[variable])
             if not is_known.all():
                 raise ValueError(
-                    f"{variable.label!r} has no value at {listing(set(values[~is_known]))}"
-                    ". With at, give levels that it has, or numbers in its range."
+                    f"{variable.label!r} has no value at "
+                    f"{listing(set(values[~is_known]))}. With at, give levels that it "
+                    "has, or numbers in its range."
                 )
         return columns_of(self.cells, found, len(grid))
 

@@ -52,9 +52,9 @@ def _check_estimable(reference: Reference, terms: list[Term]) -> None:
         ):
             names = listing(cell_name(cell, reference.predictors) for cell in empty)
             raise ValueError(
-                f"The term {label(term)!r} cannot be estimated: there are no trials for "
-                f"{names}. An F test needs every combination. Leave out that term or "
-                "those levels, or join the factors into one column."
+                f"The term {label(term)!r} cannot be estimated: there are no trials "
+                f"for {names}. An F test needs every combination. Leave out that term "
+                "or those levels, or join the factors into one column."
             )
     # A dependence that holds at one arbitrary point holds at all.
     random, factors = np.random.default_rng(0), reference.factors
@@ -68,8 +68,9 @@ def _check_estimable(reference: Reference, terms: list[Term]) -> None:
     if not reference.is_estimable(np.array([row]))[0]:
         dropped = reference.cells[len(reference.kept) :]
         raise ValueError(
-            f"The term {listing(dict.fromkeys(label(tuple(cell)) for cell in dropped))} "
-            "cannot be estimated: other predictors determine it. Leave it or them out."
+            "The term "
+            f"{listing(dict.fromkeys(label(tuple(cell)) for cell in dropped))} cannot "
+            "be estimated: other predictors determine it. Leave it or them out."
         )
 
 

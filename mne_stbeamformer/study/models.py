@@ -115,7 +115,7 @@ def _amended(
     estimates: Estimates,
     design: Design,
 ) -> Estimates:
-    """Add the response's unit, the doubt about its scale, and the contrast's own test."""
+    """Add the response's unit, the error of its scale, and the contrast's test."""
     kinds = (*_AMPLITUDES, "window_mean")
     name = column.removeprefix("stb_")
     measure = next((kind for kind in kinds if name.startswith(kind)), None)
@@ -175,8 +175,8 @@ def _note(measurement: Measurement, test: PermutationTest) -> str:
     return (
         f"The template was fitted to {measurement.analysis.name}, which a model cannot "
         f"test. Where test is {PERMUTATION!r}, p is that of the permutation test over "
-        f"{test.level} ({test.pvalue:.3g}). Where it is {BOTH!r}, the term holds some of "
-        "that contrast, and p is the larger of this and the model's."
+        f"{test.level} ({test.pvalue:.3g}). Where it is {BOTH!r}, the term holds some "
+        "of that contrast, and p is the larger of this and the model's."
     )
 
 

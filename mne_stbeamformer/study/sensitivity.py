@@ -45,14 +45,14 @@ def sensitivity(
     rows = [_row(measurement, measurement, first, fit.said)]
     for analysis in progress(choices, "Other choices"):
         with collect_warnings():
-            other = Fit(*measure(cohort.under(analysis)))
+            other = Fit(*measure(cohort.under(analysis)), in_volts=True)
             test = other.tests(first.level, n_permutations, None, rng)[key]
-            other.warn_of_doubts([key] * (test.pvalue <= 0.05))
         if lost := other.scorer.cohort.runner.failures:
             name, why = next(iter(lost.items()))
             warn(
-                f"With {analysis.tmin} to {analysis.tmax} s at {listing(analysis.sites)}, "
-                f"{listing(lost)} are left out. Subject {name!r}: {why}"
+                f"With {analysis.tmin} to {analysis.tmax} s at "
+                f"{listing(analysis.sites)}, {listing(lost)} are left out. Subject "
+                f"{name!r}: {why}"
             )
         rows.append(_row(other.measurement, measurement, test, other.said))
     table = pd.DataFrame(rows)
@@ -97,7 +97,7 @@ def _row(
 
 
 def _choices(cohort: Cohort, windows: Windows, rois: Rois) -> list[Analysis]:
-    """Return the other analyses, having checked them all against one person's epochs."""
+    """Return the other analyses, having checked them on one person's epochs."""
     analysis = cohort.analysis
     with collect_warnings():
         epochs = load_person(next(iter(cohort.people.values())))
@@ -113,8 +113,8 @@ def _choices(cohort: Cohort, windows: Windows, rois: Rois) -> list[Analysis]:
     others = [pair for pair in dict.fromkeys(pairs) if pair != own]
     if not others:
         raise ValueError(
-            "There is no other choice to compare with. Give windows or rois that differ "
-            "from the study's own."
+            "There is no other choice to compare with. Give windows or rois that "
+            "differ from the study's own."
         )
     return [
         replace(analysis, tmin=tmin, tmax=tmax, roi=list(sites) or None)
@@ -143,8 +143,8 @@ def _checked_sites(rois: Rois, info: mne.Info) -> list[tuple[str, ...]]:
             set(sites)
         ):
             raise ValueError(
-                f"Each of rois must name channels of the epochs; got {list(sites)}. They "
-                f"have {listing(info.ch_names, 20)}."
+                f"Each of rois must name channels of the epochs; got {list(sites)}. "
+                f"They have {listing(info.ch_names, 20)}."
             )
     return found
 
@@ -163,7 +163,7 @@ def _nearby_windows(analysis: Analysis, times: np.ndarray) -> list[Any]:
 
 
 def _nearby_sites(analysis: Analysis, info: mne.Info) -> list[tuple[str, ...]]:
-    """Return a few sites one by one, and all of them with their two nearest neighbours."""
+    """Return a few sites one by one, and all with their two nearest neighbours."""
     sites = list(channels.match_names(analysis.sites, info.ch_names).values())
     found = [(site,) for site in sites if 1 < len(sites) <= _MOST_SINGLE_SITES]
     names, directions = np.array(info.ch_names), electrode_directions(info)

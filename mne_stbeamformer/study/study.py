@@ -173,9 +173,9 @@ class Study(Summary):
         """Fit a linear mixed model to the table, without its outliers.
 
         A model cannot test the contrast that its template was fitted to. So that term
-        gets the p of the latest :meth:`test`, which is run if need be. A term that holds
-        part of the contrast, or that also generalises over items, gets the larger of
-        that p and the model's. The column ``test`` says which it is.
+        gets the p of the latest :meth:`test`, which is run if need be. A term that
+        holds part of the contrast, or that also generalises over items, gets the larger
+        of that p and the model's. The column ``test`` says which it is.
 
         Parameters
         ----------
@@ -221,22 +221,25 @@ class Study(Summary):
         windows : list of tuple | None
             Other ``(tmin, tmax)``, in seconds.
         rois : list | None
-            Other sites: each entry is a channel or a list of them. Every window is tried
-            with every entry. If neither is given, the window is moved, shortened and
-            lengthened, and then the sites are taken singly and with their neighbours.
+            Other sites: each entry is a channel or a list of them. Every window is
+            tried with every entry. If neither is given, the window is moved, shortened
+            and lengthened, and then the sites are taken singly and with their
+            neighbours.
         n_permutations, rng, verbose
             As in :meth:`test`.
 
         Returns
         -------
         table : pandas.DataFrame
-            A row for each ``tmin``, ``tmax`` and ``roi``, for :func:`viz.plot_sensitivity`.
-            The first is the study's own, with its latest test.
+            A row for each ``tmin``, ``tmax`` and ``roi``, for
+            :func:`viz.plot_sensitivity`. The first is the study's own, with its latest
+            test.
 
             - ``effect``, ``ci_low``, ``ci_high``: the window mean's, in volts or tesla.
             - ``statistic``, ``pvalue``, ``n_people``: the amplitude's permutation test.
             - ``window_pvalue``: the t-test of the window mean.
-            - ``correlation``: that of a person's amplitudes with the study's, on average.
+            - ``correlation``: that of a person's amplitudes with the study's, on
+              average.
             - ``warning``: why this effect may not be the named component, if at all.
         """
         check_test(self._measurement.analysis, None, n_permutations)
@@ -267,14 +270,16 @@ class Study(Summary):
         Parameters
         ----------
         n_people : int | list of int
-            The people in the planned study, over all groups: six or more, from a pilot of
-            four or more. A pilot of one person plans that person's test, with 1.
+            The people in the planned study, over all groups: six or more, from a pilot
+            of four or more. A pilot of one person plans that person's test, with 1.
         n_trials : int | list of int | None
-            Each person's trials per condition, as a mean over the contrast's conditions in
-            the pilot's proportions. Without conditions, all trials. By default, the pilot's.
+            Each person's trials per condition, as a mean over the contrast's conditions
+            in the pilot's proportions. Without conditions, all trials. By default, the
+            pilot's.
         effect : float | None
-            The size of the effect to find, in volts or tesla of the window mean. By default
-            it is the pilot's, which is too hopeful if you chose the pilot for its result.
+            The size of the effect to find, in volts or tesla of the window mean. By
+            default it is the pilot's, which is too hopeful if you chose the pilot for
+            its result.
         rng : int | numpy.random.Generator | None
             The seed of the intervals. The power itself does not depend on it.
         slope : str | None
@@ -291,8 +296,9 @@ class Study(Summary):
         -------
         plan : pandas.DataFrame
             A row for each ``n_people``, ``n_trials`` and ``measure``, which is
-            ``"amplitude"`` or ``"window_mean"``, for :func:`viz.plot_plan`. ``ci_low`` to
-            ``ci_high`` is the 95 percent interval that the pilot leaves for ``power``.
+            ``"amplitude"`` or ``"window_mean"``, for :func:`viz.plot_plan`. ``ci_low``
+            to ``ci_high`` is the 95 percent interval that the pilot leaves for
+            ``power``.
         """
         pilot = Pilot(self._measurement, self._component, self._cohort, self.table)
         return pilot.plan(n_people, n_trials, Target(effect, slope, group, alpha), rng)
@@ -338,7 +344,7 @@ class Study(Summary):
         )
 
     def time_courses(self, subject: Any = None) -> mne.BaseEpochs:
-        """Return the component's course over the whole epoch, in each trial of a person.
+        """Return the component's course over the whole epoch, in a person's trials.
 
         Each trial passes a spatial beamformer for the template's main scalp map, which
         was fitted on the other folds.
@@ -368,7 +374,7 @@ class Study(Summary):
         return time_courses(person, component, self._label)
 
     def plot(self, *, show: bool = True) -> Any:
-        """Draw what was measured, so that a reader can judge whether it is the component.
+        """Draw what was measured, so that readers can judge if it is the component.
 
         The panels show (a) the conditions' grand averages at the sites, (b) their
         difference beside the template, which is scaled to fit it in the window, (c) the
@@ -504,7 +510,7 @@ class Study(Summary):
 
     @property
     def _fit(self) -> Fit:
-        """The fit that tests repeat. A study that was read makes it again when needed."""
+        """The fit that tests repeat. A study that was read makes it when needed."""
         if self._refitted is None:
             cohort = self._cohort()
             with collect_warnings():
@@ -525,7 +531,8 @@ class Study(Summary):
             + f" ({len(measurement.failures)} left out)" * bool(measurement.failures),
             "Trials": f"{n_trials} ({n_outliers} outliers)",
             "Template": origin + ", adapted to each person" * analysis.adapts,
-            "Filter": f"{span(measurement.templates[key].times)} (span={analysis.span})",
+            "Filter": span(measurement.templates[key].times)
+            + f" (span={analysis.span})",
         }
         if analysis.tmin is not None and analysis.tmax is not None:
             facts["Window"] = span(np.array([analysis.tmin, analysis.tmax]))

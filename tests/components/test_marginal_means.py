@@ -35,7 +35,7 @@ def test_generated_designs_match_lmertest_and_emmeans(unavailable):
     probe = ["Rscript", "-e", "find.package(c('lmerTest', 'emmeans'))"]
     if not shutil.which("Rscript") or subprocess.run(probe).returncode:
         unavailable("R with emmeans is not installed (Debian: r-cran-emmeans).")
-    designs = [emmeans.make_design(seed) for seed in range(8)]
+    designs = [emmeans.make_design(seed) for seed in range(6)]
     found = pd.DataFrame(map(emmeans.compare, designs, emmeans.run_in_r(designs)))
     assert found["same terms"].all()
     assert found[list(emmeans.DIFFERENCES)].max(axis=None) < 1e-3

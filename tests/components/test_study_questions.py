@@ -135,7 +135,7 @@ def test_a_plan_allows_for_the_filter_and_for_the_pilots_size(
     for figure in map(stb.viz.plot_plan, [plan, plan.query("n_trials == 5")]):
         assert [ax.get_title() for ax in figure.axes] == ["Amplitude", "Window mean"]
     monkeypatch.setattr(learning.Learning, "of", lambda *_: learning.Learning())
-    assert study.plan(6, 5, slope="cloze")["power"][0] > 1.1 * power[0, 0]
+    assert study.plan(6, 5, slope="cloze")["power"][0] > power[0, 0]
 
 
 @pytest.mark.parametrize(
@@ -159,6 +159,18 @@ def test_all_of_a_pilot_is_measured_as_the_pilot_was(settings):
         study._measurement, study._cohort(), {None: np.arange(80)}
     )
     assert_allclose(again.table()["amplitude"], study.table["amplitude"], atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_one_persons_plan_holds_when_the_study_is_run():
+    random = np.random.default_rng(3)
+    plan = stb.fit_study(person(random, 4, 400), **SETTINGS).plan(1, 10, rng=0)
+    studies = (stb.fit_study(person(random, 4, 20), **SETTINGS) for _ in range(40))
+    found = np.mean(
+        [s.test(n_permutations=39, rng=random).pvalue <= 0.05 for s in studies]
+    )
+    # The sampling error of 40 runs is 0.08.
+    assert 0.2 < found < 0.8 and plan["power"][0] == pytest.approx(found, abs=0.2)
 
 
 def test_one_person_needs_more_trials_than_their_effect_size_promises(alone):

@@ -27,7 +27,8 @@ EXEMPT = {
         t_linear_test trials_for_power von_mises_concentration""",
     "take tables": """
         compare_models fit_mixed_model measurement_quality plot_amplitudes plot_roc
-        person_reliability split_half_reliability""",
+        person_reliability plot_plan plot_sensitivity retest_reliability
+        split_half_reliability""",
     "take a file": "read_discriminator read_st_lcmv read_study",
     "take a file of a source model": """
         read_dynamic_beamformer read_task_specific_inverse""",

@@ -23,11 +23,12 @@ class Inference:
     residual_freedom: int
 
     def estimate(self, rows: Array) -> tuple[Array, Array, Array]:
-        """Return each row's sum of coefficients, its standard error, and its freedom."""
+        """Return each row's sum of coefficients, its standard error and freedom."""
         rows = rows @ self.to_fixed
         variances = np.vecdot(rows @ self.covariance, rows)
         slopes = np.vecdot(rows @ self.covariance_slopes, rows) / variances
-        # Half the variance of each log variance: from the roots, and from σ² given them.
+        # Half the variance of each log variance: from the roots, and from σ² given
+        # them.
         doubt = np.sum(slopes * (self.inverse_hessian @ slopes), axis=0)
         freedom = 1 / (doubt + 1 / self.residual_freedom)
         return rows @ self.coefficients, np.sqrt(variances), freedom

@@ -27,8 +27,8 @@ def plot_plan(plan: pd.DataFrame, power: float = 0.8, *, show: bool = True) -> F
     Parameters
     ----------
     plan : pandas.DataFrame
-        From :meth:`mne_stbeamformer.Study.plan`. With one number of people or of trials,
-        power is drawn as a curve over the other.
+        From :meth:`mne_stbeamformer.Study.plan`. With one number of people or of
+        trials, power is drawn as a curve over the other.
     power : float
         The power that you aim at. Its contour is bold, and the designs that may or may
         not reach it, for all that the pilot tells, are shaded.
@@ -47,7 +47,8 @@ def plot_plan(plan: pd.DataFrame, power: float = 0.8, *, show: bool = True) -> F
     References
     ----------
     Baker DH et al. (2021). Power contours: Optimising sample size and precision in
-    experimental psychology and human neuroscience. Psychological Methods, 26(3), 295-314.
+    experimental psychology and human neuroscience. Psychological Methods, 26(3),
+    295-314.
 
     Examples
     --------
@@ -130,8 +131,9 @@ def plot_sensitivity(table: pd.DataFrame, *, show: bool = True) -> Figure:
 
     References
     ----------
-    Steegen S, Tuerlinckx F, Gelman A, Vanpaemel W (2016). Increasing transparency through
-    a multiverse analysis. Perspectives on Psychological Science, 11(5), 702-712.
+    Steegen S, Tuerlinckx F, Gelman A, Vanpaemel W (2016). Increasing transparency
+    through a multiverse analysis. Perspectives on Psychological Science, 11(5),
+    702-712.
 
     Examples
     --------
@@ -186,5 +188,6 @@ def _check(table: pd.DataFrame, columns: list[str], method: str) -> None:
         name for name in columns if name not in getattr(table, "columns", ())
     ]:
         raise ValueError(
-            f"The table lacks {listing(missing)}. Give the one that Study.{method} returns."
+            f"The table lacks {listing(missing)}. Give the one that Study.{method} "
+            "returns."
         )

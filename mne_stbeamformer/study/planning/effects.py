@@ -16,8 +16,8 @@ from ..table import Trials
 class Effect:
     """A mean effect, its standard ``error``, and the variance of one person's.
 
-    ``variance`` is known with ``freedom``. Of it, ``noise`` comes from the trials, of which
-    people have ``n_trials``. For a person alone it is all noise.
+    ``variance`` is known with ``freedom``. Of it, ``noise`` comes from the trials, of
+    which people have ``n_trials``. For a person alone it is all noise.
     """
 
     size: float
@@ -68,7 +68,7 @@ class Effect:
 
 
 def trial_count(trials: Trials) -> float:
-    """Return a recording's mean trials per condition, or all if there are no conditions."""
+    """Return the mean trials per condition, or all if there are no conditions."""
     true = trials.labels.true
     return float(true.is_inside.sum() / true.n_levels or len(true.is_inside))
 
@@ -104,9 +104,9 @@ def slope_labels(
         if not np.linalg.norm(rest) > 1e-6 * np.linalg.norm(used):
             whose = "" if who is None else f" in subject {who!r}"
             raise ValueError(
-                f"The slope of {name!r} cannot be estimated{whose}: it needs values that "
-                "vary from trial to trial, apart from the contrast. For something that "
-                "differs between people, use group."
+                f"The slope of {name!r} cannot be estimated{whose}: it needs values "
+                "that vary from trial to trial, apart from the contrast. For something "
+                "that differs between people, use group."
             )
         levels = is_known[None] - 1
         found.append(Labellings(values[None], levels, true.classes, True, 1, adjusted))
@@ -122,8 +122,8 @@ def group_numbers(measurement: Measurement, table: pd.DataFrame, name: str) -> A
     is_usable = len(pairs) == measurement.subjects.max() + 1 and len(levels) == 2
     if not is_usable or groups.min() < 0 or np.bincount(groups).min() < 2:
         raise ValueError(
-            f"group={name!r} must put each person in one of two groups, of two people or "
-            f"more; it has {listing(levels)}. For groups that the pilot lacks, give "
+            f"group={name!r} must put each person in one of two groups, of two people "
+            f"or more; it has {listing(levels)}. For groups that the pilot lacks, give "
             "group=True, and the difference between them as effect."
         )
     return groups

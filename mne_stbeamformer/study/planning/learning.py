@@ -1,9 +1,10 @@
 """How much noisier the filter gets with fewer trials, and with fewer people.
 
-The pilot is measured again on parts of itself. If a filter that has learned from less were
-the full one plus noise, the correlation of their amplitudes would be the share of the effect
-size that is left. That holds for a template from fewer people. With fewer trials it is the
-least that is left, since part of the change is for neither better nor worse.
+The pilot is measured again on parts of itself. If a filter that has learned from less
+were the full one plus noise, the correlation of their amplitudes would be the share of
+the effect size that is left. That holds for a template from fewer people. With fewer
+trials it is the least that is left, since part of the change is for neither better nor
+worse.
 """
 
 from collections.abc import Iterator
@@ -25,7 +26,8 @@ from ..cohort import Cohort
 from ..labels import Labels
 from ..measurement import Measurement, measure
 
-# Trials are thinned to a half, a quarter and so on, while that leaves at most this share.
+# Trials are thinned to a half, a quarter and so on, while that leaves at most this
+# share.
 _WORTH_A_FIT = 0.8
 _MOST_HALVINGS = 4
 # One person's correlation is noisy, so a small pilot is thinned in several ways.
@@ -89,7 +91,7 @@ _Part = dict[Any, Array]
 def _thinnings(
     measurement: Measurement, least: float
 ) -> Iterator[tuple[list[_Part], float]]:
-    """Yield ways to keep every second, fourth, ... trial, and the share that they keep."""
+    """Yield ways to keep every second, fourth, ... trial, with the share kept."""
     labels = {name: own.trials.labels for name, own in measurement.results.items()}
     last = 1.0
     for step in 2 ** np.arange(1, _MOST_HALVINGS + 1):
@@ -162,8 +164,9 @@ def _compared(
 ) -> tuple[float, float, float]:
     """Compare the amplitudes of filters that learn from a part with the pilot's.
 
-    Returns their correlation within conditions. Then comes the effect on what the pilot's
-    do not predict of them, and its standard error, as shares of the pilot's effect.
+    Returns their correlation within conditions. Then comes the effect on what the
+    pilot's do not predict of them, and its standard error, as shares of the pilot's
+    effect.
     """
     key, rows = measurement.analysis.components[0], []
     for part in parts:

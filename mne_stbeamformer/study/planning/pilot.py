@@ -85,7 +85,7 @@ class Pilot:
         return pd.DataFrame(rows, columns=columns)
 
     def trials_needed(self, power: float, alpha: float) -> dict[str, float]:
-        """Return for each measure the fewest trials that give as many people this power."""
+        """Return each measure's fewest trials that give as many people this power."""
         target, counts = Target(alpha=alpha), range(self._fewest_trials, _MOST_TRIALS)
         self._check_people([self._n_people], target)
 
@@ -165,8 +165,8 @@ class Pilot:
         factor, unit = display_unit(self.measurement.first(self.key).window_kind)
         if abs(effect) > 1e3 * np.sqrt(window.noise[0]):
             raise ValueError(
-                f"effect={effect:g} is {factor * effect:g} {unit}, far beyond these data. "
-                f"Give it in SI units: {effect / factor:g} for {effect:g} {unit}."
+                f"effect={effect:g} is {factor * effect:g} {unit}, far beyond these "
+                f"data. Give it in SI units: {effect / factor:g} for {effect:g} {unit}."
             )
 
     def _check_people(self, planned: list[int], target: Target) -> None:
@@ -174,23 +174,24 @@ class Pilot:
             return
         if self._n_people < _SMALLEST_PILOT:
             raise ValueError(
-                f"A plan for a group needs a pilot of {_SMALLEST_PILOT} people or more, to "
-                f"show how people differ; this one has {self._n_people}. A study of one "
-                "person can plan that person's trials, with n_people=1."
+                f"A plan for a group needs a pilot of {_SMALLEST_PILOT} people or "
+                f"more, to show how people differ; this one has {self._n_people}. A "
+                "study of one person can plan that person's trials, with n_people=1."
             )
         least = max(FEWEST_PEOPLE, int(np.ceil(1 - np.log2(target.alpha))))
         if min(planned) < least:
             raise ValueError(
-                f"A test over people needs {least} or more to reach p < {target.alpha:g}, "
-                f"not {min(planned)}. Use Study.plan with more, or fit a study to one "
-                "person to plan their trials."
+                f"A test over people needs {least} or more to reach p < "
+                f"{target.alpha:g}, not {min(planned)}. Use Study.plan with more, or "
+                "fit a study to one person to plan their trials."
             )
 
     def _check(self, target: Target) -> None:
         measurement, analysis = self.measurement, self.measurement.analysis
         if analysis.contrast is None and target.slope is None:
             raise ValueError(
-                "This study has no contrast to plan for. Fit it with one, or name a slope."
+                "This study has no contrast to plan for. Fit it with one, or name a "
+                "slope."
             )
         if measurement.n_seen:
             raise ValueError(
@@ -199,9 +200,10 @@ class Pilot:
             )
         if analysis.learns_template and not measurement.scales[self.key].is_measured:
             raise ValueError(
-                f"The pilot is too small: it does not show {analysis.name} clearly, so its "
-                "template is mostly noise. Add people or trials. Or fit it with a template, "
-                "such as draw_template gives, and plan for an effect of your choice."
+                f"The pilot is too small: it does not show {analysis.name} clearly, so "
+                "its template is mostly noise. Add people or trials. Or fit it with a "
+                "template, such as draw_template gives, and plan for an effect of your "
+                "choice."
             )
 
 

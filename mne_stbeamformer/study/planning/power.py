@@ -14,8 +14,8 @@ from .learning import Learning
 class Truths:
     """What the population may be like: the pilot's estimate, and then draws around it.
 
-    ``spread`` is the variance of people's true effects, and ``noise`` that of one person's
-    error with the pilot's ``n_trials``.
+    ``spread`` is the variance of people's true effects, and ``noise`` that of one
+    person's error with the pilot's ``n_trials``.
     """
 
     size: Array
@@ -27,7 +27,7 @@ class Truths:
     def of(
         cls, effect: Effect, is_alone: bool, n_draws: int, rng: np.random.Generator
     ) -> "Truths":
-        """Draw from the posterior of a normal mean and variance, under the usual prior."""
+        """Draw from the usual posterior of a normal mean and variance."""
         ratio = np.r_[1, effect.freedom / rng.chisquare(effect.freedom, n_draws)]
         errors = effect.error * np.sqrt(ratio) * np.r_[0, rng.standard_normal(n_draws)]
         variance = effect.variance * ratio
@@ -41,9 +41,9 @@ class Truths:
 class Question:
     """One measure of one effect, and all that its power depends on.
 
-    ``n_people`` are the pilot's, and ``contrast`` is its effect that a template was learned
-    from, if any. The test is a t-test, unless it ``is_permuted``. ``n_conditions`` gives
-    the freedom of a person alone.
+    ``n_people`` are the pilot's, and ``contrast`` is its effect that a template was
+    learned from, if any. The test is a t-test, unless it ``is_permuted``.
+    ``n_conditions`` gives the freedom of a person alone.
     """
 
     truths: Truths

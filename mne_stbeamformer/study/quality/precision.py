@@ -64,8 +64,9 @@ def measurement_quality(
           effect's direction than one of the second. An amplitude's direction is up.
         - ``reliability``: see :func:`split_half_reliability`. It needs three people.
         - ``trials_for_power``: :func:`trials_for_power` of ``effect_size``. For an
-          amplitude, that holds only with a filter as good as this one. One that is fitted
-          to fewer trials is worse: to plan a study, give that function the study itself.
+          amplitude, that holds only with a filter as good as this one. One that is
+          fitted to fewer trials is worse: to plan a study, give that function the study
+          itself.
 
     Notes
     -----
@@ -226,9 +227,9 @@ def trials_for_power(
     Parameters
     ----------
     effect_size : float | Study
-        Cohen's d of single trials, for a two-sided t-test in one person. Or a study, for
-        its own test with as many people. That allows for the filter and the template
-        getting worse with fewer trials, which an amplitude's d does not.
+        Cohen's d of single trials, for a two-sided t-test in one person. Or a study,
+        for its own test with as many people. That allows for the filter and the
+        template getting worse with fewer trials, which an amplitude's d does not.
         :meth:`mne_stbeamformer.Study.plan` shows how uncertain the answer is.
     power : float
         The chance of finding the effect.
@@ -238,8 +239,8 @@ def trials_for_power(
     Returns
     -------
     n_trials : float
-        A whole number, at least 2, or as many as a study has folds. It is infinite if no
-        number of trials is enough.
+        A whole number, at least 2, or as many as a study has folds. It is infinite if
+        no number of trials is enough.
 
     See Also
     --------

@@ -104,7 +104,7 @@ def person_reliability(
 def visit_scores(
     table: pd.DataFrame, measure: str, contrast: tuple[str, str] | None
 ) -> pd.DataFrame:
-    """Return the mean and the effect of each person in each session, with their errors."""
+    """Return each person's mean and effect in each session, with their errors."""
     keys = [name for name in ("subject", "session") if name in table]
     visits = codes(table, "subject") * len(table) + codes(table, "session")
     visits = pd.factorize(visits)[0]

@@ -41,8 +41,8 @@ def retest_reliability(
     Returns
     -------
     reliability : pandas.DataFrame
-        One row per ``measure``, ``score`` (``"mean"`` or ``"effect"``) and ``kind``, with
-        the ``icc``, its 95% interval ``ci_low`` to ``ci_high``, ``n_people`` and
+        One row per ``measure``, ``score`` (``"mean"`` or ``"effect"``) and ``kind``,
+        with the ``icc``, its 95% interval ``ci_low`` to ``ci_high``, ``n_people`` and
         ``n_sessions``. The kind ``"agreement"`` is ICC(2,1), and counts a change that
         everyone shares as error. ``"consistency"`` is ICC(3,1), and does not.
 
@@ -78,7 +78,8 @@ def retest_reliability(
     ):
         raise ValueError(
             "Test-retest reliability needs a group with two sessions or more. Fit the "
-            "study to {subject: {session: epochs}}, or to files with ses- in their names."
+            "study to {subject: {session: epochs}}, or to files with ses- in their "
+            "names."
         )
     table = without_outliers(table)
     names = (
@@ -98,7 +99,8 @@ def retest_reliability(
                 rows.append((name, score, kind, *values, *wide.shape))
     if lacking:
         warn(
-            f"Leaving out {listing(sorted(lacking, key=str))}, who lack a session's score."
+            f"Leaving out {listing(sorted(lacking, key=str))}, who lack a session's "
+            "score."
         )
     columns = "measure score kind icc ci_low ci_high n_people n_sessions"
     return pd.DataFrame(rows, columns=columns.split())
@@ -108,8 +110,9 @@ def _check_enough(wide: pd.DataFrame) -> None:
     if len(wide) < 3 or wide.shape[1] < 2:
         raise ValueError(
             "Test-retest reliability needs three people with a score in each of two "
-            f"sessions or more; {len(wide)} have one in {listing(wide.columns)}. Keep the "
-            "rows of the sessions to compare, and name each visit alike in everyone."
+            f"sessions or more; {len(wide)} have one in {listing(wide.columns)}. Keep "
+            "the rows of the sessions to compare, and name each visit alike in "
+            "everyone."
         )
 
 

@@ -47,7 +47,7 @@ def against_whole_studies(runs, n_pilots):
     for (question, *design, measure), own in pd.concat(plans).groupby(keys):
         truth, planned = (
             found.loc[tuple(design), (question, measure)],
-            own["power"].mean(),
+            own["power"].median(),
         )
         row = dict(
             zip(["Effect", "People", "Trials"], [question, *design], strict=True)
@@ -104,6 +104,7 @@ def halves():
             itertools.permutations(parts), MEASURES
         ):
             own, theirs = plans[pilot].loc[measure], plans[other].loc[measure, "power"]
+            outside = max(own["ci_low"] - theirs, theirs - own["ci_high"])
             sizes = (effect_sizes(parts[k])[measure] for k in (pilot, other))
             yield {
                 "Study": f"`{name}`",
@@ -112,7 +113,7 @@ def halves():
                 "dz in the pilot; in the others": "; ".join(f"{d:.2f}" for d in sizes),
                 "Planned": _with_interval(own),
                 "From the others": f"{theirs:.0%}",
-                "Inside": "yes" if own["ci_low"] <= theirs <= own["ci_high"] else "no",
+                "Points outside": f"{100 * outside:.1f}" if outside > 0 else "none",
             }
 
 
@@ -174,7 +175,7 @@ def one_person(n_runs):
 def main():
     quick = start(__doc__)
     warnings.simplefilter("ignore", RuntimeWarning)
-    against_whole_studies(whole_studies(3 if quick else 100), 2 if quick else 12)
+    against_whole_studies(whole_studies(3 if quick else 100), 2 if quick else 24)
     show("plan_halves", halves())
     needed, times = people_needed()
     show("plan_people_needed", needed)

@@ -74,7 +74,6 @@ class Question:
         else:
             noise = noise * (own + added * _lenders(self.n_people) / _lenders(n_people))
         signal = n_people * truths.size**2 / (truths.spread + noise) / self.n_groups**2
-        freedom = freedom * (count if n_people > 1 else 1)
         critical = special.fdtri(count, freedom, 1 - alpha)
         # Far below this, power is 1; far above it, SciPy's series is slow.
         signal = signal.clip(1e-9, 100 * count * critical)

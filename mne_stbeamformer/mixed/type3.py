@@ -47,9 +47,8 @@ def _check_estimable(reference: Reference, terms: list[Term]) -> None:
     """Raise if the data, and not just the coding, made a column redundant."""
     for term in terms:
         cells = _all_cells(reference, term)
-        if empty := list(
-            itertools.compress(cells, ~reference.matrix(cells).any(axis=0))
-        ):
+        columns = zip(cells, reference.matrix(cells).T, strict=True)
+        if empty := [cell for cell, values in columns if not values.any()]:
             names = listing(cell_name(cell, reference.predictors) for cell in empty)
             raise ValueError(
                 f"The term {label(term)!r} cannot be estimated: there are no trials "

@@ -13,6 +13,7 @@ from scipy.stats import t as student
 from .._io.people import load_person
 from .._mne import channels
 from .._mne.electrodes import electrode_directions
+from .._mne.exchangeable import Blocks
 from .._mne.times import time_window
 from .._runtime.messages import collect_warnings, listing, progress, warn
 from .analysis import Analysis
@@ -36,6 +37,7 @@ def sensitivity(
     windows: Windows,
     rois: Rois,
     n_permutations: int,
+    blocks: Blocks,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Fit and test the study again under each choice. Its own comes first."""
@@ -46,7 +48,7 @@ def sensitivity(
     for analysis in progress(choices, "Other choices"):
         with collect_warnings():
             other = Fit(*measure(cohort.under(analysis)), in_volts=True)
-            test = other.tests(first.level, n_permutations, None, rng)[key]
+            test = other.tests(first.level, n_permutations, blocks, rng)[key]
         if lost := other.scorer.cohort.runner.failures:
             name, why = next(iter(lost.items()))
             warn(
@@ -165,7 +167,8 @@ def _nearby_windows(analysis: Analysis, times: np.ndarray) -> list[Any]:
 def _nearby_sites(analysis: Analysis, info: mne.Info) -> list[tuple[str, ...]]:
     """Return a few sites one by one, and all with their two nearest neighbours."""
     sites = list(channels.match_names(analysis.sites, info.ch_names).values())
-    found = [(site,) for site in sites if 1 < len(sites) <= _MOST_SINGLE_SITES]
+    is_few = 1 < len(sites) <= _MOST_SINGLE_SITES
+    found: list[tuple[str, ...]] = [(site,) for site in sites if is_few]
     names, directions = np.array(info.ch_names), electrode_directions(info)
     if not sites:
         return found

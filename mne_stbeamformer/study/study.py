@@ -195,7 +195,7 @@ class Study(Summary):
         """
         if not isinstance(formula, str):
             raise TypeError(f"Give the formula as text; got {formula!r}.")
-        table = self.table
+        table = self._checked_table()
         is_outlier = table[added_name(table, "outlier")]
         return StudyModel.of(
             table, is_outlier, formula, "", [self._measurement], reml, self._usual_test
@@ -208,6 +208,7 @@ class Study(Summary):
         rois: Rois = None,
         *,
         n_permutations: int = _N_PERMUTATIONS,
+        blocks: Blocks = None,
         rng: Seed = None,
         verbose: Verbose = None,
     ) -> pd.DataFrame:
@@ -225,7 +226,7 @@ class Study(Summary):
             tried with every entry. If neither is given, the window is moved, shortened
             and lengthened, and then the sites are taken singly and with their
             neighbours.
-        n_permutations, rng, verbose
+        n_permutations, blocks, rng, verbose
             As in :meth:`test`.
 
         Returns
@@ -245,8 +246,10 @@ class Study(Summary):
         check_test(self._measurement.analysis, None, n_permutations)
         random, key = np.random.default_rng(rng), self._component
         own_test = partial(self._usual_test, n_permutations, random)
+        if blocks is not None:
+            own_test = partial(self.test, None, n_permutations, blocks, random)
         return sensitivity(
-            self._fit, key, own_test, windows, rois, n_permutations, random
+            self._fit, key, own_test, windows, rois, n_permutations, blocks, random
         )
 
     @mne.verbose
@@ -300,8 +303,8 @@ class Study(Summary):
             to ``ci_high`` is the 95 percent interval that the pilot leaves for
             ``power``.
         """
-        pilot = Pilot(self._measurement, self._component, self._cohort, self.table)
-        return pilot.plan(n_people, n_trials, Target(effect, slope, group, alpha), rng)
+        target = Target(effect, slope, group, alpha)
+        return self._pilot().plan(n_people, n_trials, target, rng)
 
     @mne.verbose
     def apply(
@@ -456,8 +459,23 @@ class Study(Summary):
         storage.write(fname, content, overwrite)
 
     def _trials_needed(self, power: float, alpha: float) -> dict[str, float]:
-        pilot = Pilot(self._measurement, self._component, self._cohort, self.table)
-        return pilot.trials_needed(power, alpha)
+        return self._pilot().trials_needed(power, alpha)
+
+    def _pilot(self) -> Pilot:
+        table = self._checked_table()
+        return Pilot(self._measurement, self._component, self._cohort, table)
+
+    def _checked_table(self) -> pd.DataFrame:
+        """Return the table with added columns, if its index still numbers trials."""
+        own = self._measurement.table().filter(["subject", "session", "epoch"])
+        rows, kept = own.reindex(self.table.index), self.table.filter(own.columns)
+        if not np.array_equal(rows.astype(str), kept.astype(str)):
+            raise ValueError(
+                "The rows of study.table have been renumbered, so they no longer say "
+                "which trial is which. Run del study.table to restore it, and add "
+                "columns with study.table[name] = values, or with behavior."
+            )
+        return self.table
 
     def _usual_test(
         self, count: int = _N_PERMUTATIONS, rng: Seed = 0

@@ -1,5 +1,7 @@
 """A study's models, its plans, and its results under other choices."""
 
+import copy
+
 import mne
 import numpy as np
 import pandas as pd
@@ -87,6 +89,33 @@ def test_part_of_the_contrast_must_pass_both_tests(study):
         "amplitude ~ cloze + (cloze | subject)",
     ):
         assert "test" not in study.fit_model(formula).coefficients
+
+
+def test_columns_can_be_added_to_the_table_but_its_rows_keep_their_numbers(alone):
+    study = copy.copy(alone)
+    study.table = alone.table.assign(twice=2 * alone.table["cloze"]).sort_values(
+        "cloze"
+    )
+    assert study.fit_model("amplitude ~ side").coefficients["test"][1] == "permutation"
+    plans = study.plan(1, slope="twice"), alone.plan(1, slope="cloze")
+    assert_allclose(*(plan["power"] for plan in plans))
+    study.table = study.table.reset_index(drop=True)
+    with pytest.raises(ValueError, match="renumbered"):
+        study.fit_model("amplitude ~ side")
+
+
+def test_a_given_template_needs_no_contrast_or_permutation(people):
+    template = mne.EvokedArray(1e-6 * SHAPE, people[0].info)
+    visits = {n: {"pre": people[n], "post": people[n + 4]} for n in range(4)}
+    study = stb.fit_study(visits, template, **SETTINGS | {"contrast": None})
+    model = study.fit_model("window_amplitude ~ condition + (condition | subject)")
+    assert "test" not in model.coefficients
+    ours, window = study.plan(6, 10, slope="cloze")["power"]
+    assert ours > window + 0.1
+    with pytest.raises(ValueError, match="no contrast to plan for"):
+        study.plan(6)
+    retest = stb.stats.retest_reliability(study.table, contrast=("a", "b"))
+    assert list(retest["measure"]) == ["amplitude"] * 4 + ["window_mean"] * 4
 
 
 def test_one_person_gets_a_regression_and_a_group_does_not(alone, study):

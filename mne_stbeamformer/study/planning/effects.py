@@ -83,7 +83,7 @@ def slope_labels(
     measurement: Measurement, table: pd.DataFrame, name: str
 ) -> list[Labellings]:
     """Return each recording's predictor, adjusted for the study's contrast."""
-    column = _column(table, name, "slope")
+    column = _column(measurement, table, name, "slope")
     if not pd.api.types.is_numeric_dtype(column.infer_objects()):
         raise ValueError(
             f"slope={name!r} must be a column of numbers. Code two levels as 0 and 1."
@@ -115,7 +115,7 @@ def slope_labels(
 
 def group_numbers(measurement: Measurement, table: pd.DataFrame, name: str) -> Array:
     """Return 0 or 1 for each person."""
-    codes, levels = pd.factorize(_column(table, name, "group"))
+    codes, levels = pd.factorize(_column(measurement, table, name, "group"))
     counts = [len(own.trials.rows) for own in measurement.results.values()]
     pairs = np.unique(np.c_[np.repeat(measurement.subjects, counts), codes], axis=0)
     groups = pairs[:, 1]
@@ -129,13 +129,16 @@ def group_numbers(measurement: Measurement, table: pd.DataFrame, name: str) -> A
     return groups
 
 
-def _column(table: pd.DataFrame, name: str, argument: str) -> pd.Series:
+def _column(
+    measurement: Measurement, table: pd.DataFrame, name: str, argument: str
+) -> pd.Series:
     if not isinstance(name, str) or name not in table:
         raise ValueError(
             f"{argument}={name!r} is not a column of the study's table, which has "
             f"{listing(table.columns, 20)}."
         )
-    return table[name]
+    counts = (len(own.trials.rows) for own in measurement.results.values())
+    return table[name].reindex(range(sum(counts)))
 
 
 def _by_recording(measurement: Measurement, values: Array) -> list[Array]:

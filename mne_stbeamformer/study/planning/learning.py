@@ -29,7 +29,7 @@ from ..measurement import Measurement, measure
 # Trials are thinned to a half, a quarter and so on, while that leaves at most this
 # share.
 _WORTH_A_FIT = 0.8
-_MOST_HALVINGS = 4
+_STEPS = (2, 4, 8, 16)
 # One person's correlation is noisy, so a small pilot is thinned in several ways.
 _ENOUGH_RECORDINGS = 6
 # Beyond this share of noise in a filter, its loss no longer follows from two fits.
@@ -94,7 +94,7 @@ def _thinnings(
     """Yield ways to keep every second, fourth, ... trial, with the share kept."""
     labels = {name: own.trials.labels for name, own in measurement.results.items()}
     last = 1.0
-    for step in 2 ** np.arange(1, _MOST_HALVINGS + 1):
+    for step in _STEPS:
         starts = range(min(step, -(-_ENOUGH_RECORDINGS // len(labels))))
         parts = [
             {k: _thinned(own, step, s) for k, own in labels.items()} for s in starts

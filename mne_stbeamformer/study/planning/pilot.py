@@ -74,7 +74,7 @@ class Pilot:
             [int(usual_count(self.measurement))],
         )
         if n_trials is not None:
-            trials = _counts(n_trials, "n_trials", self._fewest_trials)
+            trials = _counts(n_trials, "n_trials", self.fewest_trials)
         self._check_people(people, target)
         questions, rows = self._questions(min(trials), target, _N_DRAWS, rng), []
         for size, count, measure in itertools.product(people, trials, questions):
@@ -86,7 +86,7 @@ class Pilot:
 
     def trials_needed(self, power: float, alpha: float) -> dict[str, float]:
         """Return each measure's fewest trials that give as many people this power."""
-        target, counts = Target(alpha=alpha), range(self._fewest_trials, _MOST_TRIALS)
+        target, counts = Target(alpha=alpha), range(self.fewest_trials, _MOST_TRIALS)
         self._check_people([self._n_people], target)
 
         def needed(question: Question) -> float:
@@ -106,7 +106,7 @@ class Pilot:
         return [own.trials.labels.true for own in self.measurement.results.values()]
 
     @property
-    def _fewest_trials(self) -> int:
+    def fewest_trials(self) -> int:
         """The fewest trials per condition that can be cross-fitted."""
         first = next(iter(self.measurement.results.values()))
         return max(int(first.trials.labels.folds.max()) + 1, 3)
@@ -210,7 +210,7 @@ class Pilot:
 def _counts(given: Any, name: str, least: int) -> list[int]:
     counts = list(given) if np.iterable(given) else [given]
     if not counts or not all(
-        isinstance(n, Real) and n >= least and n % 1 == 0 for n in counts
+        isinstance(n, Real) and float(n) >= least and n % 1 == 0 for n in counts
     ):
         raise ValueError(
             f"{name} must be a whole number of {least} or more, or a list of such; got "

@@ -64,7 +64,7 @@ class Question:
             if n_people > 1
             else self.n_conditions * n_trials - 2
         )
-        noise, count, alpha = truths.noise / share, 1.0, self.alpha
+        noise, count, alpha = truths.noise / share, np.ones(1), self.alpha
         if self.is_permuted:
             # The test pays for the template's error, as an F test does for more terms.
             noise = own * noise

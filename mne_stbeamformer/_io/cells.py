@@ -103,7 +103,9 @@ def _choose_mark(
     elif "," not in cell and "," not in shown:
         # Where semicolons are the custom, 987 beside 1.234 suggests thousands.
         hundreds = any(re.fullmatch(r"-?\d{3}", text) for text in texts.values())
-        if shown or separator != ";" or not hundreds:
+        # Elsewhere it does so if nothing lies between the two, as 98.765 would.
+        is_gap = all(re.fullmatch(r"-?\d\.\d{3}", texts[cell]) for cell in doubtful)
+        if shown or not hundreds or not (separator == ";" or is_gap):
             return "."
     raise ValueError(
         f"In line {column.eq(cell).idxmax()}, {column.name!r} is {cell}, which may be "

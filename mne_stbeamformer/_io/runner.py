@@ -16,7 +16,7 @@ from .._runtime.messages import (
 )
 from .._runtime.workers import WorkerDied, run_jobs
 from .filenames import absolute
-from .people import load_person, portable
+from .people import is_file, load_person, portable
 from .resume import ResumeFolder
 from .stages import check_one_stage
 
@@ -82,7 +82,7 @@ class Runner:
             self._note(name, outcome.messages)
             if outcome.failure is not None:
                 self.failures[name] = outcome.failure
-        self._find_copies(outcomes)
+        self._find_copies(outcomes, people)
         return {
             name: outcome.result
             for name, outcome in outcomes.items()
@@ -128,14 +128,16 @@ class Runner:
             self._folder = None
         return self._folder
 
-    def _find_copies(self, outcomes: dict[Any, Outcome]) -> None:
+    def _find_copies(
+        self, outcomes: dict[Any, Outcome], people: dict[Any, Any]
+    ) -> None:
         sketches = {n: o.sketch for n, o in outcomes.items() if o.failure is None}
         if self._compared >= set(sketches):
             return
         self._compared |= set(sketches)
         for name, copy in find_copies(sketches).items():
-            pair = copy.original, name
-            check_one_stage(pair, (sketches[copy.original], sketches[name]))
+            if is_file(people[name]):
+                check_one_stage({own: sketches[own] for own in (copy.original, name)})
             self._copies.add(name)
             # Leaving out a whole copy loses no trial, so that is no failure.
             if copy.n_shared < copy.n_trials:

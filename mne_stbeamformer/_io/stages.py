@@ -53,8 +53,9 @@ def _became(first: Path, second: Path) -> bool:
     return bool(find_copies({0: Sketch.of(one), 1: Sketch.of(other)}))
 
 
-def check_one_stage(names: tuple[Any, Any], sketches: tuple[Sketch, Sketch]) -> None:
+def check_one_stage(pair: dict[Any, Sketch]) -> None:
     """Raise if two versions of the same trials are named as one person's files are."""
+    names, sketches = list(pair), pair.values()
     if not all(isinstance(name, str) for name in names):
         return
     starts = [re.match(r"\D*\d+|[^\W_]*", file_label(name)) for name in names]

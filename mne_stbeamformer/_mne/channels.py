@@ -68,13 +68,10 @@ def _off_the_cap(info: mne.Info) -> list[str]:
     eeg = [ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_EEG_CH]
     is_placed = has_position(np.array([ch["loc"][:3] for ch in eeg]).reshape(-1, 3))
     unplaced = [eeg[row]["ch_name"] for row in np.flatnonzero(~is_placed)]
-    # Older systems name a row after its midline site, or add a mark: Bz, B1, Cza, Cz'.
-    rows = {name[:-1] for name in unplaced if name.endswith("z")}
-    unknown = [
-        name
-        for name in unplaced
-        if not site_of(name.rstrip("aAp'")) and re.split(r"z$|\d", name)[0] not in rows
-    ]
+    # Older systems have other rows of sites, or add a mark: Bz, B1, C11, Cza, Cz'.
+    stems = {name: re.split(r"z[aAp']*$|\d", name)[0] for name in unplaced}
+    rows = {stems[name] for name in unplaced if site_of(name) or name.endswith("z")}
+    unknown = [name for name in unplaced if stems[name] not in rows]
     return unknown if 2 * len(unknown) < len(eeg) else []
 
 

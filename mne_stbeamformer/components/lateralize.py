@@ -8,6 +8,7 @@ from .._mne import channels
 from .._mne.conditions import contrast_labels
 from .._mne.electrodes import electrode_directions, mirror_partners
 from .._mne.sensors import load_epochs, unwrap
+from .._runtime.memory import check_memory
 from .._runtime.messages import listing, warn
 from ..core.typing import Array
 
@@ -83,6 +84,7 @@ def lateralize(
     keep = ~is_scalp | (partners >= 0)
     partners = np.where(partners < 0, rows, partners)
     is_left = (partners != rows) & (electrodes[:, 0] < electrodes[partners, 0])
+    check_memory(3 * epochs.get_data(copy=False).nbytes, "Mirroring these epochs")
     good = unwrap(epochs, names=names[is_scalp & ~is_bad].tolist())
 
     def mirror(data: Array) -> Array:

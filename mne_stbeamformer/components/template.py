@@ -10,6 +10,7 @@ from .._mne.contrasts import AnyContrast, read_contrast
 from .._mne.sensors import Sensors, check_kind, unwrap
 from .._mne.templates import check_region_exists
 from .._mne.times import span
+from .._runtime.memory import check_memory
 from .._runtime.messages import logger, progress
 from ..core.contrast import Labellings
 from ..core.typing import Picks
@@ -19,6 +20,7 @@ from .pooling import Contribution, Pool, TemplateSettings
 __all__ = ["make_template"]
 
 _LEFT_OUT = "They are left out of the template."
+_MOST_WORK = 3e8  # bytes
 _KEPT = "They may own the template. Drop them, or use denoise=True."
 
 
@@ -132,6 +134,8 @@ def _contribution(
         0,
     )
     if isinstance(sensors.inst, mne.BaseEpochs):
+        # The noise is modelled on a part of the trials, which is copied a few times.
+        check_memory(min(3 * sensors.data.nbytes, _MOST_WORK), "Making this template")
         screening = screen(sensors)
         count = int(screening.is_outlier.sum())
         weights = settings.trial_weights(screening) if settings.denoise else weights

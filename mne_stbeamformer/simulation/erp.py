@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._mne.results import as_evoked
+from .._runtime.memory import check_memory
 from ..core.typing import Array, Seed
 from ._spheres import THREE_SHELLS
 
@@ -20,6 +21,7 @@ _PEAK, _WIDTH = 0.4, 0.05
 _N_NOISE_DIPOLES = 20
 _N_SITES = 1000
 _MICROVOLT = 1e-6
+_TRIAL_BYTES = 8 * 32 * len(_TIMES)
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,7 @@ def simulate_erp(
         raise ValueError(
             "The spreads must be 0 or more, and latency_spread in seconds."
         )
+    check_memory(6 * n_trials * _TRIAL_BYTES, "This simulation", "Lower n_trials")
     random = np.random.default_rng(rng)
     if amplitudes is None:
         pairs = np.tile([0.0, 1.0], ((n_trials + 1) // 2, 1))
@@ -245,6 +248,8 @@ def simulate_erp_study(
     sizes = np.ones(n_subjects) if sizes is None else np.asarray(sizes, float)
     if sizes.shape != (n_subjects,):
         raise ValueError(f"sizes must have {n_subjects} values; got {sizes.shape}.")
+    n_bytes = (n_subjects + 6) * n_trials * _TRIAL_BYTES
+    check_memory(n_bytes, "This simulation", "Lower n_subjects or n_trials")
     simulate = partial(
         simulate_erp,
         n_trials,

@@ -91,6 +91,11 @@ def test_no_makers_cap_gets_a_warning(montage):
     assert pick_names(mne.create_info(names, 100.0, "eeg")) == names
 
 
+def test_numbered_channels_get_no_warning():
+    names = [f"C{number}" for number in range(12)]
+    assert pick_names(mne.create_info(names, 100.0, "eeg")) == names
+
+
 def test_a_site_of_zeros_is_left_out_of_the_mean(noise):
     epochs = named(noise(0), SITES).set_eeg_reference(["Cz"])
     how = dict(contrast=PAIR, tmin=0.1, tmax=0.2)

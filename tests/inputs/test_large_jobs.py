@@ -8,7 +8,6 @@ from mne_stbeamformer._runtime.memory import LIMIT_VARIABLE
 from mne_stbeamformer.study import cohort
 
 PAIR, MANY = ("a", "b"), 10**9
-ANGLES = np.linspace(0, 9, 40) ** 2 % 6
 DRAWS = {
     "test": lambda e: stb.stats.permutation_test(e, contrast=PAIR, n_permutations=MANY),
     "report": lambda e: stb.viz.make_report(e, contrast=PAIR, n_permutations=MANY),
@@ -53,3 +52,18 @@ def test_a_group_is_refused_before_anyone_is_filtered(noise, monkeypatch, tmp_pa
         MemoryError, match=r"12 recordings .* 0\.003\d+ GB.*adapt=False"
     ):
         stb.compute_amplitudes(tmp_path, contrast=PAIR)
+
+
+def test_large_data(noise, monkeypatch):
+    epochs = noise(0).rename_channels({"E0": "C3", "E1": "C4"}).pick(["C3", "C4"])
+    features, y = epochs.get_data().reshape(30, -1), epochs.events[:, 2]
+    monkeypatch.setenv(LIMIT_VARIABLE, "0.00003")
+    for job in (
+        lambda: stb.make_template(epochs, PAIR),
+        lambda: stb.lateralize(epochs, *PAIR),
+        lambda: stb.decoding.CorrelationClassifier().fit(features, y),
+        lambda: stb.simulation.simulate_erp(10),
+        lambda: stb.simulation.simulate_erp_study(10, 10),
+    ):
+        with pytest.raises(MemoryError, match="needs about .* GB"):
+            job()

@@ -99,6 +99,7 @@ def test_other_scripts(saved, word, encoding):
     [
         ("subject;rt\n1;1,234\n2;987\n", "line 2, 'rt' is 1,234.* 1.234 or 1234"),
         ("subject;rt\n1;987\n2;1.234\n", "line 3, 'rt' is 1.234"),
+        ("subject\trt\n1\t987\n2\t1.234\n", "line 3, 'rt' is 1.234"),
         ("subject;rt;x\n1;1.234;0,5\n", "line 2, 'rt' is 1.234"),
         (CLEAN.replace("1.5", "1,5"), "Line 2 has 5 cells"),
         (CLEAN.replace("malade,n", '"malade,n'), "quotation mark in line 3"),

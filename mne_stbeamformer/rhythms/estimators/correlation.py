@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._mne.copies import warn_of_copies
 from ..._mne.estimator_input import class_codes
+from ..._runtime.memory import check_memory
 from ..._runtime.messages import warn
 from ...core.typing import Array
 from ..math.ridge import standardize
@@ -77,6 +78,7 @@ class CorrelationClassifier(PatternsMixin, ClassifierMixin, BaseEstimator):
         data, given = validate_data(self, X, y, dtype=float, ensure_min_features=2)
         warn_of_copies(data[:, None])
         classes, codes = class_codes(given)
+        check_memory(3 * data.nbytes, "CorrelationClassifier", "Use fewer features")
         _, mean, scale = standardize(data)
         varies = np.isfinite(scale)
         if varies.sum() < 2:

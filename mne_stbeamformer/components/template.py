@@ -135,7 +135,7 @@ def _contribution(
     )
     if isinstance(sensors.inst, mne.BaseEpochs):
         # The noise is modelled on a part of the trials, which is copied a few times.
-        check_memory(min(3 * sensors.data.nbytes, _MOST_WORK), "Making this template")
+        check_memory(min(8 * sensors.data.nbytes, _MOST_WORK), "Making this template")
         screening = screen(sensors)
         count = int(screening.is_outlier.sum())
         weights = settings.trial_weights(screening) if settings.denoise else weights

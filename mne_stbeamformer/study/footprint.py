@@ -16,13 +16,15 @@ from .analysis import Analysis
 _COSINES_PER_SECOND = 40
 # Each person keeps about so many averages and templates, and so many columns.
 _N_WAVES, _N_COLUMNS = 6, 30
+# The fit's peak is about so many times what people keep.
+_WITH_WORK = 2
 
 
 def check_group_memory(people: Mapping[Any, Any], analysis: Analysis) -> None:
     """Raise if what all people keep, beside the work on one of them, is too much."""
     sizes = {name: n_values(source) for name, source in people.items()}
     # Nobody keeps more than their data, so most groups need no closer look.
-    if fits(8 * (sum(sizes.values()) + 3 * max(sizes.values()))):
+    if fits(8 * _WITH_WORK * (sum(sizes.values()) + 2 * max(sizes.values()))):
         return
     name = sorted(sizes, key=lambda name: sizes[name])[len(sizes) // 2]
     try:
@@ -34,7 +36,7 @@ def check_group_memory(people: Mapping[Any, Any], analysis: Analysis) -> None:
         return
     total, largest = (f(sizes.values()) / sizes[name] for f in (sum, max))
     check_memory(
-        8 * (total * kept + 2 * largest * read),
+        8 * _WITH_WORK * (total * kept + largest * read),
         f"Measuring these {len(people)} recordings together",
         "Pick fewer channels, limit the filter with span='window', or give a template "
         "with adapt=False, which keeps no trials",

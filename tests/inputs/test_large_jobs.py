@@ -44,13 +44,11 @@ def test_a_group_is_refused_before_anyone_is_filtered(noise, monkeypatch, tmp_pa
     for seed in range(12):
         noise(seed, 60, n_times=100).save(tmp_path / f"s{seed}-epo.fif")
     # Each keeps 60 trials of 8 channels and 40 cosines: 1.8 MB in all.
-    monkeypatch.setenv(LIMIT_VARIABLE, "0.003")
+    monkeypatch.setenv(LIMIT_VARIABLE, "0.005")
     template = noise(99, n_times=100).average()
     assert len(stb.compute_amplitudes(tmp_path, template)) == 720
     monkeypatch.setattr(cohort, "_visit", lambda *_: pytest.fail("Someone was read."))
-    with pytest.raises(
-        MemoryError, match=r"12 recordings .* 0\.003\d+ GB.*adapt=False"
-    ):
+    with pytest.raises(MemoryError, match=r"12 recordings .* 0\.00\d+ GB.*adapt=False"):
         stb.compute_amplitudes(tmp_path, contrast=PAIR)
 
 

@@ -72,6 +72,8 @@ def _off_the_cap(info: mne.Info) -> list[str]:
     stems = {name: re.split(r"z[aAp']*$|\d", name)[0] for name in unplaced}
     rows = {stems[name] for name in unplaced if site_of(name) or name.endswith("z")}
     unknown = [name for name in unplaced if stems[name] not in rows]
+    if 2 * is_placed.sum() > len(eeg):
+        unknown += [n for n in unplaced if re.fullmatch("[am][12]", site_of(n) or "")]
     return unknown if 2 * len(unknown) < len(eeg) else []
 
 

@@ -91,6 +91,13 @@ def test_no_makers_cap_gets_a_warning(montage):
     assert pick_names(mne.create_info(names, 100.0, "eeg")) == names
 
 
+def test_a_mastoid_without_a_position_is_named():
+    info = mne.create_info([*SITES, "M1"], 100.0, "eeg")
+    pick_names(info)
+    with pytest.warns(RuntimeWarning, match="'M1' is used as EEG"):
+        pick_names(info.set_montage("biosemi64", on_missing="ignore"))
+
+
 def test_numbered_channels_get_no_warning():
     names = [f"C{number}" for number in range(12)]
     assert pick_names(mne.create_info(names, 100.0, "eeg")) == names

@@ -41,6 +41,13 @@ CONTRASTS = {
 }
 
 
+def formula_of(measure, predictor):
+    fixed = own = predictor
+    if predictor == "interaction":
+        fixed, own = "condition_code * patient", "condition_code"
+    return f"{measure} ~ {fixed} + (1 + {own} | subject)"
+
+
 def final_test(table, measure, predictor):
     """Return the estimate, its interval and p, as the manual advises for a design."""
     if predictor == "patient":
@@ -52,12 +59,7 @@ def final_test(table, measure, predictor):
             *test.confidence_interval(),
             test.pvalue,
         )
-    fixed = own = predictor
-    if predictor == "interaction":
-        fixed, own = "condition_code * patient", "condition_code"
-    model = stb.stats.fit_mixed_model(
-        table, f"{measure} ~ {fixed} + (1 + {own} | subject)"
-    )
+    model = stb.stats.fit_mixed_model(table, formula_of(measure, predictor))
     return model.coefficients.iloc[-1][
         ["estimate", "ci_low", "ci_high", "pvalue"]
     ].tolist()
@@ -98,7 +100,7 @@ def side_questions(random, recording, differ, size, method):
         table = stb.compute_amplitudes(people, template, **settings, adapt=adapt)
         measures = {method: ("amplitude", 1)}
     if method == GIVEN:
-        measures[WINDOW_MEAN] = "window_mean", _window_mean(template.data, template)
+        measures[WINDOW_MEAN] = "window_mean", window_mean(template.data, template)
     for name, (measure, unit) in measures.items():
         for predictor in predictors:
             if predictor != "patient" or method == GIVEN:
@@ -121,16 +123,16 @@ def main_question(random, recording, predictor, size, method):
     yield row(method, predictor, "", size, (test.effect, *test.interval, test.pvalue))
     tables = [
         epochs.metadata.assign(
-            subject=name, mean=_window_mean(epochs.get_data(), epochs)
+            subject=name, mean=window_mean(epochs.get_data(), epochs)
         )
         for name, epochs in people.items()
     ]
     result = over_people(pd.concat(tables), "mean", predictor)
-    unit = _window_mean(template.data, template)
+    unit = window_mean(template.data, template)
     yield row(WINDOW_MEAN, predictor, "", size, result, unit)
 
 
-def _window_mean(data, like):
+def window_mean(data, like):
     first, last = (
         np.argmin(np.abs(like.times - WINDOW[end])) for end in ("tmin", "tmax")
     )
@@ -163,7 +165,7 @@ def absolute_offsets(n_runs):
         response = backgrounds(recording)[0].mean(axis=(0, 1))
         for epochs in people.values():
             weights = stb.make_st_lcmv(epochs, template).weight_data
-            window = _window_mean(response, template) / _window_mean(
+            window = window_mean(response, template) / window_mean(
                 template.data, template
             )
             is_noisier = epochs.metadata["patient"].iloc[0] > 0

@@ -17,16 +17,13 @@ from .person import search_among
 from .scale import Estimate, at_sites
 from .table import PersonResult
 
-# In standard errors. Cross-fitted folds depend on each other, which makes chance
-# larger.
+# In standard errors, which flatter: cross-fitted folds depend on each other.
 CLEAR, _SHOWN = 4.0, 3.0
 # The sites should show this share of what the strongest channel does.
 _LEAST_AT_SITES = 0.3
-# The window should hold this share of a template, unless it lasts under _NARROW
-# seconds.
+# The window should hold this share of a template, unless it is narrow (in seconds).
 _LEAST_IN_WINDOW, _NARROW = 0.45, 0.05
-# A map that correlates so well with the eyes' is theirs; less will do if it is off
-# site.
+# A map that correlates so well with the eyes' is theirs; less will do off the sites.
 _EYE_LIKE, _EYE_LIKE_OFF_SITE = 0.85, 0.65
 _FEWEST_ELECTRODES = 8
 # An amplitude and the window mean disagree if one is under this share of the other.
@@ -97,6 +94,12 @@ def missing_scale(measurement: Measurement, key: str) -> str | None:
         return (
             f"The template lacks {listing(analysis.sites)}, so window_amplitude is "
             "empty. Give sites that it has."
+        )
+    if analysis.preset is not None and analysis.contrast is None:
+        return (
+            "Without a contrast, window_amplitude has no measured scale. It is right "
+            f"only if the {analysis.preset} has the template's shape, and too small "
+            "otherwise. Give a contrast that shows the component."
         )
     if scale.is_measured or not analysis.learns_template:
         return None
@@ -194,8 +197,8 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
         f"holds {abs(sites.mean()) / strength.max():.0%} of what the strongest "
         f"channel shows. It is largest at {listing(strongest)}, and peaks at "
         f"{template.names[channel]!r} at {template.times[window][sample]:.3f} "
-        f"s.{blame} The amplitudes measure that effect, and the sites give them no "
-        "scale in volts. Check roi and the window against the difference wave, as "
+        f"s.{blame} The amplitudes measure that effect, and window_amplitude "
+        "understates it. Check roi and the window against the difference wave, as "
         "Study.plot() draws it."
     )
 

@@ -123,7 +123,8 @@ def test_a_template_that_is_given_has_its_own_scale_without_a_contrast(person):
 
 
 def test_a_preset_gives_the_window_the_sites_and_a_drawing(person):
-    preset = stb.fit_study(person.epochs, component="P3", roi="Cz")
+    with pytest.warns(RuntimeWarning, match="no measured scale.*Give a contrast"):
+        preset = stb.fit_study(person.epochs, component="P3", roi="Cz")
     drawn = stb.draw_template(person.epochs, "P3", roi="Cz")
     by_hand = stb.fit_study(person.epochs, drawn, tmin=0.3, tmax=0.6, roi="Cz")
     assert_frame_equal(preset.table, by_hand.table)

@@ -94,6 +94,8 @@ def test_the_code_of_a_page_runs(page, inputs, recording, tmp_path, monkeypatch)
     text = page.read_text(encoding="utf-8")
     if "datasets.n400()" in text:
         recording("n400")
+    if 'find_recording("picture_matching")' in text:
+        recording("picture_matching")
     if "align_template" in text:
         # In some simulated people, 20 other components swamp the one that is aligned.
         warnings.filterwarnings("ignore", ".*moves the template off its own window")

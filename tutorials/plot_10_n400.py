@@ -29,7 +29,7 @@ figures = mne.viz.plot_compare_evokeds(
 # %%
 # One number per trial
 # --------------------
-# Name the contrast, and say roughly when and where the component peaks. From these, the
+# Name the contrast, and the window and sites of your window mean. From these, the
 # component's shape over electrodes and time is learned: its *template*. A *filter* then
 # weighs the electrodes and time points of a trial, to read how much of that shape it
 # holds. Both are learned from other trials than the one that is measured.
@@ -40,12 +40,13 @@ n400 = {
     "tmax": 0.5,
     "roi": ["CP5", "CP6", "P3", "Pz", "P4", "PO3", "PO4"],
 }
-table = stb.compute_amplitudes(epochs, **n400)
-table[["cue", "association", "condition", "amplitude", "amplitude_se"]].head()
+study = stb.fit_study(epochs, **n400)
+table = study.table
+table[["cue", "association", "condition", "amplitude", "window_amplitude"]].head()
 
 # %%
 # An amplitude of 0 is this person's mean trial. The unit is the template, so the two
-# conditions lie roughly 1 apart, and a larger N400 is positive. ``peak_amplitude`` is
+# conditions lie roughly 1 apart, and a larger N400 is positive. ``window_amplitude`` is
 # the same in volts, where a larger N400 is negative.
 
 figure = stb.viz.plot_amplitudes(table)
@@ -65,14 +66,20 @@ figure = stb.viz.plot_roc(table)
 stb.stats.measurement_quality(table)[["auc", "effect_size", "trials_for_power"]]
 
 # %%
+# Is it the N400?
+# ---------------
+# The template should look like the difference wave, and leave little of it unexplained.
+
+figure = study.plot()
+
+# %%
 # What does the filter do?
 # ------------------------
-# These two calls make one template and one filter from all trials. The filter's weights
-# give the template its full size, and cancel as much noise as they can. So they look
-# ragged, and only the template tells where the component lies.
+# This call makes one filter from all trials. Its weights give the template its full
+# size, and cancel as much noise as they can. So they look ragged, and only the template
+# tells where the component lies.
 
-template = stb.make_template(epochs, **n400)
-filters = stb.make_st_lcmv(epochs, template)
+filters = stb.make_st_lcmv(epochs, study)
 figure = filters.plot()
 
 # %%
@@ -84,4 +91,4 @@ figure = filters.plot()
 # The template came from the contrast that we want to test, so a t-test would reject too
 # often. The permutation test learns it again for every shuffle of the labels.
 
-stb.stats.permutation_test(epochs, **n400, rng=0)
+study.test(rng=0)

@@ -18,11 +18,6 @@ The data are ``picture_matching``, from Henri Begleiter's laboratory; see
 # start with the usual grand averages. No trial has been rejected for artefacts here;
 # clean your own data first, as you would for averages.
 
-import subprocess
-import sys
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
 import matplotlib.pyplot as plt
 import mne
 
@@ -47,8 +42,9 @@ figures = mne.viz.plot_compare_evokeds(
 # Each person has only about 20 trials per condition, so their own difference wave is
 # noisy. Each starts from the template of the other nineteen.
 
-effect = {"contrast": ("nomatch", "match"), "tmin": 0.22, "tmax": 0.26, "roi": roi}
-table = stb.compute_amplitudes(folder, **effect)
+effect = {"contrast": ("nomatch", "match"), "tmin": 0.2, "tmax": 0.34, "roi": roi}
+study = stb.fit_study(folder, **effect)
+table = study.table
 quality = stb.stats.measurement_quality(table)
 quality[["auc", "reliability", "trials_for_power"]].round(2)
 
@@ -59,26 +55,23 @@ quality[["auc", "reliability", "trials_for_power"]].round(2)
 # Is the effect there?
 # --------------------
 # The template was learned from this contrast, so a t-test would be too lenient. The
-# permutation test over people takes its place. With 99 permutations, p cannot fall
-# below 0.01, and the interval is rough too. That keeps this page quick; leave the
-# default of 999 for your own study.
+# permutation test over people takes its place.
 
-stb.stats.permutation_test(folder, **effect, level="people", n_permutations=99, rng=0)
+study.test(rng=0)
 
 # %%
-# What was measured in each person?
-# ---------------------------------
-# The common template is adapted to each person's scalp map, timing and width. The
-# :doc:`command line </command_line>` saves these templates, and its report draws all
-# of them. Here are the first six, each with its map at 240 ms. All are positive at the
-# back of the head, and they differ most in their time course.
+# What was measured?
+# ------------------
+# The figure sets the template beside the difference wave, and each person's effect
+# beside that of their window mean.
 
-with TemporaryDirectory() as out:
-    options = "--contrast nomatch match --tmin 0.22 --tmax 0.26 --n-permutations 0"
-    command = ["amplitudes", folder, *options.split(), "--roi", *roi, "--out", out]
-    subprocess.run([sys.executable, "-m", "mne_stbeamformer", *command], check=True)
-    (file,) = Path(out, "templates").glob("*_people-ave.fif")
-    templates = mne.read_evokeds(file)
+figure = study.plot()
+
+# %%
+# The common template is adapted to each person. Here are the first six, each with its
+# map at 240 ms.
+
+templates = list(study.templates.values())
 
 # sphinx_gallery_start_ignore
 figure, axes = plt.subplots(2, 6, figsize=(10, 3.8), layout="constrained")
@@ -90,7 +83,7 @@ for (top, bottom), own in zip(axes.T, templates, strict=False):
     bottom.plot(1000 * own.times, 1e6 * own.get_data(roi).mean(axis=0))
     bottom.axhline(0, color="black", linewidth=0.5)
     bottom.sharey(axes[1, 0])
-    bottom.set(xlim=(100, 400), xlabel="Time (ms)")
+    bottom.set(xlabel="Time (ms)")
 label = axes[1, 0].set_ylabel("Mean of the four\nelectrodes (µV)")
 # sphinx_gallery_end_ignore
 
@@ -101,8 +94,8 @@ label = axes[1, 0].set_ylabel("Mean of the four\nelectrodes (µV)")
 # person's difference between them.
 
 trials = table[~table["outlier"] & (table["side"] != 0)]
-means = trials.pivot_table("amplitude", ["group", "subject"], "condition")
-effects = means["nomatch"] - means["match"]
+means = trials.pivot_table("window_amplitude", ["group", "subject"], "condition")
+effects = 1e6 * (means["nomatch"] - means["match"])
 
 # sphinx_gallery_start_ignore
 figure, ax = plt.subplots(figsize=(4.5, 3.6), layout="constrained")
@@ -111,21 +104,20 @@ for x, (_, own) in enumerate(effects.groupby("group")):
     ax.hlines(own.mean(), x - 0.2, x + 0.2, color="black")
 ax.axhline(0, color="black", linewidth=0.5)
 ax.set_xticks([0, 1], ["Alcoholism", "Control"])
-labels = ax.set(xlim=(-0.6, 1.6), ylabel="No match minus match (templates)")
+labels = ax.set(xlim=(-0.6, 1.6), ylabel="No match minus match (µV)")
 # sphinx_gallery_end_ignore
 
 # %%
 # The groups had no part in the template, so a mixed model can test the interaction.
 # It lets each person have an effect of their own.
 
-model = stb.stats.fit_mixed_model(
-    trials, "absolute_amplitude ~ condition * group + (1 + condition | subject)"
+study.fit_model(
+    "window_amplitude ~ contrast_weight * group + (1 + contrast_weight | subject)"
 )
-model
 
 # %%
-# Read the last row: it is the controls' effect minus that of the other group, in
-# templates. The controls' effect is the larger, but the interval includes zero, so ten
-# people per group do not settle the question. :doc:`/howto/patients_and_controls`
+# Read the last row. The conditions have the weights 1 and -1, so it is half of the
+# controls' effect minus that of the other group, in volts. Ten people per group leave a
+# wide interval. :doc:`/howto/patients_and_controls`
 # explains why the other rows need other tests, and :doc:`/howto/write_up` what to
 # report.

@@ -96,6 +96,8 @@ def test_the_code_of_a_page_runs(page, inputs, recording, tmp_path, monkeypatch)
         recording("n400")
     if 'find_recording("picture_matching")' in text:
         recording("picture_matching")
+    if "of which you are warned" in text:
+        warnings.filterwarnings("ignore", ".*is centred within each subject")
     if "align_template" in text:
         # In some simulated people, 20 other components swamp the one that is aligned.
         warnings.filterwarnings("ignore", ".*moves the template off its own window")

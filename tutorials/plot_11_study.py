@@ -18,6 +18,8 @@ The data are ``picture_matching``, from Henri Begleiter's laboratory; see
 # start with the usual grand averages. No trial has been rejected for artefacts here;
 # clean your own data first, as you would for averages.
 
+import warnings
+
 import matplotlib.pyplot as plt
 import mne
 
@@ -109,8 +111,10 @@ labels = ax.set(xlim=(-0.6, 1.6), ylabel="No match minus match (µV)")
 
 # %%
 # The groups had no part in the template, so a mixed model can test the interaction.
-# It lets each person have an effect of their own.
+# It lets each person have an effect of their own. Amplitudes are centred in each
+# person, so the main effect of the group means nothing, and we silence that warning.
 
+warnings.filterwarnings("ignore", ".*is centred within each subject")
 study.fit_model(
     "window_amplitude ~ contrast_weight * group + (1 + contrast_weight | subject)"
 )
@@ -118,6 +122,5 @@ study.fit_model(
 # %%
 # Read the last row. The conditions have the weights 1 and -1, so it is half of the
 # controls' effect minus that of the other group, in volts. Ten people per group leave a
-# wide interval. :doc:`/howto/patients_and_controls`
-# explains why the other rows need other tests, and :doc:`/howto/write_up` what to
-# report.
+# wide interval. :doc:`/howto/patients_and_controls` explains why the other rows need
+# other tests, and :doc:`/howto/write_up` what to report.

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ import mne_stbeamformer as stb
 from ..discriminants.peers import xdawn_tangent_space
 from ..measure import best_time, show, start
 from .methods import CONTRAST, ROI, WINDOW
-from .speed import SETTINGS, labelled, low_passed, recording
+from .speed import SETTINGS, low_passed
 
 EARLY = {**SETTINGS, "tmin": 0.2, "tmax": 0.39}
 
@@ -38,20 +39,20 @@ except MemoryError as error:
 
 
 def sizes():
-    for name, epochs in {
-        "Broadband": lambda *shape: labelled(recording(*shape)[0]),
-        "Low-passed": low_passed,
-    }.items():
-        seconds = [
-            best_time(partial(stb.compute_amplitudes, epochs(*shape), **EARLY), 2)
-            for shape in [(300, 64, 100), (300, 64, 1000), (3000, 64, 100)]
-        ]
-        yield {
-            "Data": name,
-            "Seconds": seconds[0],
-            "Ten times the samples": seconds[1] / seconds[0],
-            "Ten times the trials": seconds[2] / seconds[0],
-        }
+    def of_person(*shape):
+        return best_time(partial(stb.fit_study, low_passed(*shape), **EARLY), 2)
+
+    def of_group(count):
+        people = [low_passed(60, 32, 100, seed) for seed in range(count)]
+        return best_time(lambda: stb.fit_study(people, **EARLY).test(), 1)
+
+    for name, small, large in [
+        ("Samples, from 300 × 64 × 100", *(of_person(300, 64, n) for n in (100, 1000))),
+        ("Trials, from 500 × 32 × 100", *(of_person(n, 32, 100) for n in (500, 5000))),
+        ("Trials, from 2,000", *(of_person(n, 32, 100) for n in (2000, 20000))),
+        ("People, from 12, with the test", of_group(12), of_group(120)),
+    ]:
+        yield {"Ten times the": name, "Seconds": small, "Times as long": large / small}
 
 
 def whole_study(folder, n_people):
@@ -70,15 +71,13 @@ def whole_study(folder, n_people):
             xdawn_tangent_space(), 1e6 * person.get_data(), person.events[:, 2]
         )
 
-    report = partial(stb.viz.make_report, files, **SETTINGS, rng=0)
+    fit = partial(stb.fit_study, files, **SETTINGS)
     seconds = {
         "Reading the files": best_time(
             lambda: [len(mne.read_epochs(f)) for f in files], 1
         ),
-        "`compute_amplitudes`": best_time(
-            partial(stb.compute_amplitudes, files, **SETTINGS), 1
-        ),
-        "`make_report`, with both tests": best_time(report, 1),
+        "`fit_study`": best_time(fit, 1),
+        "`fit_study` and `report`, with its test": best_time(lambda: fit().report(), 1),
         "xDAWN with tangent space, from one person": n_people * best_time(xdawn, 1),
     }
     first = next(iter(seconds.values()))
@@ -106,9 +105,7 @@ def on_a_cluster(folder, n_people):
                 peak[0] = max(peak[0], process.memory_info().rss - before)
 
         threading.Thread(target=watch, daemon=True).start()
-        run = partial(
-            stb.compute_amplitudes, files, contrast=CONTRAST, roi=ROI, **WINDOW
-        )
+        run = partial(stb.fit_study, files, contrast=CONTRAST, roi=ROI, **WINDOW)
         with joblib.parallel_config(backend="dask"):
             seconds = best_time(partial(run, n_jobs=-1), 1)
         done.set()
@@ -123,6 +120,7 @@ def on_a_cluster(folder, n_people):
 
 def main():
     quick = start(__doc__)
+    warnings.simplefilter("ignore")
     show("erp_sizes", sizes())
     with tempfile.TemporaryDirectory() as folder:
         show("erp_cluster", [on_a_cluster(Path(folder), 20 if quick else 1000)])

@@ -1,7 +1,7 @@
 """Time and memory of a filter, of whole calls, and of the permutation test."""
 
+import warnings
 from functools import partial
-from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -12,6 +12,7 @@ from sklearn.covariance import OAS
 import mne_stbeamformer as stb
 
 from ..measure import best_time, peak_memory, show, start
+from .studies import load_group
 
 SETTINGS = {"contrast": ("a", "b"), "tmin": 0.3, "tmax": 0.5, "roi": ["3", "4"]}
 
@@ -90,6 +91,8 @@ def whole_calls():
             options["No window or `roi`"] = {"contrast": ("a", "b")}
             options["A given template"] = {"template": template}
             options["`adapt=False`"] = {**SETTINGS, "adapt": False}
+        job = partial(stb.fit_study, epochs, **SETTINGS)
+        yield {"Data": data, "Call": "`fit_study`", **in_grams(job, epochs)}
         for name, settings in options.items():
             job = partial(stb.compute_amplitudes, epochs, **settings)
             yield {"Data": data, "Call": name, **in_grams(job, epochs)}
@@ -122,24 +125,42 @@ def permutations():
         yield {"Call": name, "Seconds": test, "In calls": test / call}
 
 
-def single_precision():
-    """Return the largest change that single precision makes, in amplitudes' SD."""
-    call = partial(stb.compute_amplitudes, low_passed(300, 64, 250), **SETTINGS)
-    with patch(
-        "mne_stbeamformer.components.math.noise.background._MANY_VALUES", np.inf
-    ):
-        double = call()["amplitude"]
-    return np.abs(call()["amplitude"] - double).max() / double.std()
+def against_clusters():
+    """Time a real study's fit and test, beside the test that a user would run instead."""
+    people, settings = load_group("picture_matching")
+    first, second = settings["contrast"]
+    waves = np.array(
+        [(e[first].average().data - e[second].average().data).T for e in people]
+    )
+    adjacency = mne.channels.find_ch_adjacency(people[0].info, "eeg")[0]
+    jobs = {
+        "`spatio_temporal_cluster_1samp_test`": partial(
+            mne.stats.spatio_temporal_cluster_1samp_test,
+            waves,
+            n_permutations=1000,
+            adjacency=adjacency,
+        ),
+        "`fit_study`": partial(stb.fit_study, people, **settings),
+        "`fit_study` and `test`": lambda: stb.fit_study(people, **settings).test(),
+        "`permutation_test`": partial(
+            stb.stats.permutation_test, people, **settings, level="people"
+        ),
+    }
+    seconds = {name: best_time(job, 2) for name, job in jobs.items()}
+    peer = next(iter(seconds.values()))
+    return [
+        {"Job": name, "Seconds": own, "Times MNE's test": own / peer}
+        for name, own in seconds.items()
+    ]
 
 
 def main():
     quick = start(__doc__)
+    warnings.simplefilter("ignore")
+    show("study_speed", against_clusters())
     rows = [*fitting((400, 64, 64), with_dense=True)]
     show("erp_speed", rows if quick else [*rows, *fitting((1000, 64, 250))])
     show("call_speed", whole_calls())
-    print(
-        f"Single precision changes amplitudes by {single_precision():.1e} SD at most."
-    )
     if not quick:
         show("permutation_speed", permutations())
 

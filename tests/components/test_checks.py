@@ -42,7 +42,7 @@ def around(site):
 
 
 def glance(info):
-    """Two sideways dipoles in an unbounded conductor, which is not the package's model."""
+    """Two sideways dipoles, a little off the places that the package assumes."""
     values = 0
     for side in (-1, 1):
         away = directions(info) - [0.3 * side, 0.6, -0.35]

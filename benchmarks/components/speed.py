@@ -126,7 +126,7 @@ def permutations():
 
 
 def against_clusters():
-    """Time a real study's fit and test, beside the test that a user would run instead."""
+    """Time a real study's fit and test, beside the test that it replaces."""
     people, settings = load_group("picture_matching")
     first, second = settings["contrast"]
     waves = np.array(

@@ -6,7 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import fft
 from sklearn.metrics import roc_auc_score
 
-from mne_stbeamformer.components.math.classifier import drifts, patterns, steadying
+from mne_stbeamformer.components.math.classifier import (
+    drifts,
+    patterns,
+    steadied,
+    steadying,
+)
 from mne_stbeamformer.components.math.noise.whitening import Whitening
 from mne_stbeamformer.decoding import STLCMVClassifier
 
@@ -82,7 +87,7 @@ def test_a_component_of_varying_size_is_cancelled_though_it_overlaps():
         sizes = 0.8 * np.random.default_rng(seed + 9).normal(size=n)
         return data + np.multiply.outer(sizes, rival), y
 
-    assert area(with_rival(600, 0), with_rival(1000, 1)) > 0.87
+    assert area(with_rival(600, 0), with_rival(1000, 1)) > 0.9
 
 
 def test_drifts_are_found_despite_an_artefact_and_noise_has_none():
@@ -141,7 +146,16 @@ def test_the_borrowed_pattern_is_the_dense_posterior_mean():
     assert_allclose(found.ravel(), start + step)
 
 
-def test_other_people_are_trusted_until_the_trials_say_otherwise():
+def test_other_people_are_trusted_until_held_out_scores_say_otherwise():
+    y = np.arange(100) % 2
+    good = np.outer(2 * y - 1 + np.random.default_rng(0).normal(size=100), [-1, 1])
+    own, others = steadied._shares(np.array([good, good]), y)
+    assert others == pytest.approx(np.e**2 * own)
+    own, others = steadied._shares(np.array([good, -good]), y)
+    assert others < 1e-3 * own
+
+
+def test_other_people_make_up_for_six_trials():
     others = [STLCMVClassifier().fit(*trials(300, 0.7, seed)[:2]) for seed in (1, 2)]
     new, y, _ = trials(400, 0.7, 3)
     areas = [

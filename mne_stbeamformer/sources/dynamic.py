@@ -14,7 +14,7 @@ from .inputs.noise_recordings import NoiseRecording, read_noise
 from .math import filters as source_filters
 from .math.ar_fit import filter_spectra, fit_dynamics, tie_noise
 from .math.ar_smoother import Dynamics
-from .math.coordinates import spread_of
+from .math.coordinates import sample_covariance
 from .math.spectral.background import (
     Directions,
     estimated_background,
@@ -271,7 +271,7 @@ def _fit_first_order(
     whitener = aligned.frame.whitener
     spectra = filter_spectra(filters, whitener, pieces)
     if tied_to is not None:
-        observed = whitener @ spread_of(pieces).covariance @ whitener.T
+        observed = whitener @ sample_covariance(pieces).covariance @ whitener.T
         return fit_dynamics(tie_noise(spectra, filters, tied_to, observed))
     dynamics = fit_dynamics(spectra)
     _warn_of_misfit(dynamics, aligned.sensors.info)
@@ -289,15 +289,15 @@ def _check_length(pieces: list[Array]) -> None:
 
 def _warn_of_misfit(dynamics: Dynamics, info: mne.Info) -> None:
     """Say so if the smoother will remove nothing, or everything."""
-    audible = dynamics.noise > 0
-    if np.median(dynamics.smoothing[audible]) < 0.01:
+    is_active = dynamics.noise > 0
+    if np.median(dynamics.smoothing[is_active]) < 0.01:
         warn(
             "Most sources show no white noise to remove, so their estimate is that of "
             "the LCMV beamformer. That happens when data are low-passed far below the "
             f"Nyquist frequency (here {info['lowpass']:g} and {info['sfreq'] / 2:g} "
             "Hz). Use noise_model='fitted'."
         )
-    elif np.all(dynamics.variance[audible] < dynamics.noise[audible] / 4):
+    elif np.all(dynamics.variance[is_active] < dynamics.noise[is_active] / 4):
         warn(
             "No source is smooth enough to stand out from white noise, so the smoother "
             "removes most of the activity everywhere. Use noise_model='fitted'."

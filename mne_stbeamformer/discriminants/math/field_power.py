@@ -64,7 +64,7 @@ def difference_wave(data: Array, signs: Array) -> Array:
 
 
 def field_power(maps: Array) -> Array:
-    """Return the root mean square over channels at each time."""
+    """Return the global field power: the root mean square over channels (eq. 1)."""
     return np.sqrt(np.mean(maps**2, axis=0))
 
 

@@ -1,7 +1,8 @@
 """Logistic regression on the samples of a window, for many folds at once.
 
 Each fit minimises ``sum_i c_i mean_t log(1 + exp(-s_i y_it)) + reg |v|^2 / 2``, where
-``y_it = v . x_it + b``, ``s_i`` is +1 or -1, and ``c_i`` gives both classes one weight.
+``y_it = v . x_it + b`` is the discriminating component (Parra et al., 2002, eq. 1),
+``s_i`` is +1 or -1, and ``c_i`` gives both classes one weight.
 """
 
 from collections.abc import Iterable
@@ -79,21 +80,21 @@ def _coordinates(
 ) -> tuple[Array, Array]:
     """Return the maps from all channels to cleaned signals, and to white nuisances."""
     n_signals = len(covariance) - n_nuisances
-    cleaner = np.eye(len(covariance), n_signals)
+    regress_out = np.eye(len(covariance), n_signals)
     nuisances = np.zeros((len(covariance), 0))
     if n_nuisances:
         noise = find_subspace(
             covariance[n_signals:, n_signals:], np.arange(n_nuisances)
         )
         nuisances = np.pad(noise.whitener.T, ((n_signals, 0), (0, 0)))
-        cleaner -= nuisances @ (nuisances.T @ covariance[:, :n_signals])
-    cleaned = cleaner.T @ covariance @ cleaner
+        regress_out -= nuisances @ (nuisances.T @ covariance[:, :n_signals])
+    cleaned = regress_out.T @ covariance @ regress_out
     # What the nuisances explain in full leaves rounding errors, not a signal.
     left = np.diag(cleaned) > 1e-12 * np.diag(covariance)[:n_signals]
     subspace = find_subspace(
         cleaned * np.outer(left, left), types[:n_signals], max_rank
     )
-    return (cleaner * left) @ subspace.reducer.T, nuisances
+    return (regress_out * left) @ subspace.reducer.T, nuisances
 
 
 class LogisticWindow:
@@ -135,19 +136,20 @@ class LogisticWindow:
         """
         overall = self.fit_all(labels)
         start = overall[self._free]
-        hessian = self._hessian(overall, _balance(labels, np.ones_like(labels)))
+        hessian = self._hessian(overall, _class_weights(labels, np.ones_like(labels)))
         levels, folds = np.unique(folds, return_inverse=True)
         coefs = np.empty((len(levels), len(overall)))
         for batch in progress(blocks(len(levels), 1, FITS_AT_ONCE), "Folds"):
             train = folds != np.arange(len(levels))[batch, None]
             coefs[batch] = self._solve(labels[None], train, start, hessian)
-        return overall, self._comparable(coefs, overall)[folds]
+        return overall, self._on_common_scale(coefs, overall)[folds]
 
-    def _comparable(self, coefs: Array, overall: Array | None = None) -> Array:
+    def _on_common_scale(self, coefs: Array, overall: Array | None = None) -> Array:
         """Give the fits of all folds one zero, and with chosen penalties one spread.
 
         A fold's own intercept centres it on the other folds, which would inflate the
-        differences between folds. What ``overall`` lends is the same for every trial.
+        differences between folds. The zero and spread come from ``overall``, and are
+        the same for every trial.
         """
         slopes, means = coefs[:, :-1], self.trial_means[:, :-1]
         if self._reg is None:
@@ -161,12 +163,14 @@ class LogisticWindow:
         numbered = [np.unique(row, return_inverse=True)[1] for row in folds]
         counts = [row.max() + 1 for row in numbered]
         train = np.concatenate([row != np.unique(row)[:, None] for row in numbered])
-        coefs = self._comparable(self._fit(np.repeat(labels, counts, axis=0), train))
+        coefs = self._on_common_scale(
+            self._fit(np.repeat(labels, counts, axis=0), train)
+        )
         own_fits = np.array(numbered) + (np.cumsum(counts) - counts)[:, None]
         return np.array([self.scores(coefs[row]) for row in own_fits])
 
     def scores(self, coefs: Array) -> Array:
-        """Return each trial's mean over the window, under its own coefficients."""
+        """Return each trial's mean over the window (eq. 2), by its own fit."""
         return np.einsum("ij,ij->i", self.trial_means, coefs)
 
     def _fit(self, labels: Array, train: Array) -> Array:
@@ -192,23 +196,23 @@ class LogisticWindow:
         self, labels: Array, train: Array, reg: float, start: Array, hessian: Array
     ) -> Array:
         penalty = np.append(np.full(self.samples.n_signals, reg), 0.0)
-        weights = _balance(labels, train)
+        weights = _class_weights(labels, train)
         # The labels enter the loss through a term that is linear in the coefficients.
-        pull = np.where(labels, weights, -weights) @ self.trial_means / 2
-        leaks = self._leaks(train)
+        linear_term = np.where(labels, weights, -weights) @ self.trial_means / 2
+        nuisance_slopes = self._nuisance_slopes(train)
 
         def expand(points: Array, fits: Array) -> Array:
-            removed = np.einsum("ker,kr->ke", leaks[fits], points[:, :-1])
+            removed = np.einsum("ker,kr->ke", nuisance_slopes[fits], points[:, :-1])
             return np.hstack([points[:, :-1], -removed, points[:, -1:]])
 
         def evaluate(points: Array, fits: Array) -> tuple[Array, Array]:
             coefs = expand(points, fits)
             value, slope = self._log_cosh(coefs, weights[fits])
-            value += points**2 @ penalty / 2 - (pull[fits] * coefs).sum(axis=1)
-            slope -= pull[fits]
+            value += points**2 @ penalty / 2 - (linear_term[fits] * coefs).sum(axis=1)
+            slope -= linear_term[fits]
             gradient = slope[:, self._free] + penalty * points
             gradient[:, :-1] -= np.einsum(
-                "ker,ke->kr", leaks[fits], slope[:, self._nuisances]
+                "ker,ke->kr", nuisance_slopes[fits], slope[:, self._nuisances]
             )
             return value, gradient
 
@@ -245,7 +249,7 @@ class LogisticWindow:
             hessian += flat.T @ flat
         return hessian[np.ix_(self._free, self._free)]
 
-    def _leaks(self, train: Array) -> Array:
+    def _nuisance_slopes(self, train: Array) -> Array:
         """Regress the signals on the nuisances, in each fit's own training trials.
 
         A regression on all trials would pull held-out scores to the wrong side
@@ -264,8 +268,8 @@ class LogisticWindow:
         return inverse @ moments[..., :n_signals]
 
 
-def _balance(labels: Array, train: Array) -> Array:
-    """Return trial weights that average 1 in training, and that tie the classes."""
+def _class_weights(labels: Array, train: Array) -> Array:
+    """Return trial weights with a mean of 1, and the same sum in both classes."""
     n_train = train.sum(axis=-1, keepdims=True)
     n_first = (train & labels).sum(axis=-1, keepdims=True)
     return train * n_train / (2 * np.where(labels, n_first, n_train - n_first))

@@ -1,4 +1,4 @@
-"""The coupling of a component with the sensors."""
+"""The sensor projection of a component (Parra et al., 2002, eq. 3)."""
 
 import numpy as np
 

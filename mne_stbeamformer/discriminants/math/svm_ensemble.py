@@ -13,7 +13,8 @@ from ...core.typing import Array
 from .field_power import field_power, grow_windows
 from .weighted_svm import fit_weighted_svm
 
-# A weaker window stands this far above the noise, with this share of the peak's excess.
+# A window that is not significant still joins the ensemble if its field power is this
+# many standard deviations above the noise's, with this share of the peak's excess.
 _WEAK_DEVIATIONS, _WEAK_SHARE = 0.5, 0.1
 _ENOUGH_WINDOWS = 12
 _LOADING = 3.0
@@ -95,9 +96,9 @@ def window_courses(windows: list[slice], n_times: int) -> Array:
 
 
 def against_surroundings(courses: Array, covariance: Array, n_traces: int) -> Array:
-    """Return weights that also subtract the noise which other times predict."""
+    """Return window weights that also cancel the noise that other times predict."""
     variance, axes = np.linalg.eigh(covariance)
-    # White noise spreads the eigenvalues up to this edge, and predicts nothing.
+    # White noise predicts nothing. Its eigenvalues reach the Marchenko-Pastur edge.
     edge = (1 + np.sqrt(len(variance) / n_traces)) ** 2
     if variance[-1] <= 1.1 * edge * variance.mean():
         return courses

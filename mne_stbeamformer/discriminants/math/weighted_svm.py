@@ -1,8 +1,10 @@
 """The spatially weighted SVM, in its convex form.
 
-With ``beta = D w`` the problem is ``min |beta|_1^2 / 2 + sum_i c_i hinge_i``, and its
-dual is ``max sum(alpha) - |A' alpha|_inf^2 / 2`` for ``A = diag(y) X``. A primal-dual
-interior-point method solves it for several sets of costs at once.
+The paper's eq. 2 learns the SVM's ``w`` along with sensor weights ``D``. With
+``beta = D w`` it is ``min |beta|_1^2 / 2 + sum_i c_i hinge_i``, and its dual is
+``max sum(alpha) - |A' alpha|_inf^2 / 2`` for ``A = diag(y) X``. A primal-dual
+interior-point method solves it for several sets of costs at once. ``correlation`` is
+``A' alpha`` throughout.
 """
 
 from collections.abc import Callable
@@ -26,19 +28,19 @@ def fit_weighted_svm(X: Array, labels: Array, costs: Array) -> tuple[Array, Arra
     signs = np.where(labels, 1.0, -1.0)
     coefs = np.zeros((len(costs), X.shape[1]))
     used = np.zeros(X.shape[1], bool)
-    promise = np.abs((signs * _balanced_duals(costs, labels)[0]) @ X)
+    priority = np.abs((signs * _balanced_duals(costs, labels)[0]) @ X)
     intercepts = np.zeros(len(costs))
     unsolved: Array = np.arange(len(costs))
     while len(unsolved):
-        used[np.argsort(np.where(used, np.inf, -promise))[:_NEW_FEATURES]] = True
+        used[np.argsort(np.where(used, np.inf, -priority))[:_NEW_FEATURES]] = True
         found, intercepts[unsolved], duals = _interior_point(
             X[:, used], signs, costs[unsolved]
         )
         coefs[np.ix_(unsolved, used)] = found
-        pull = np.abs((duals * signs) @ X)
-        bound = pull[:, used].max(axis=1)
-        violated = pull.max(axis=1) > bound * (1 + 1e-6)
-        promise = pull[violated].sum(axis=0)
+        correlation = np.abs((duals * signs) @ X)
+        bound = correlation[:, used].max(axis=1)
+        violated = correlation.max(axis=1) > bound * (1 + 1e-6)
+        priority = correlation[violated].sum(axis=0)
         unsolved = unsolved[violated]
     return coefs, intercepts
 
@@ -73,11 +75,14 @@ def _interior_point(X: Array, signs: Array, costs: Array) -> tuple[Array, Array,
     n, p = X.shape
     signed = np.column_stack([X, np.ones(n)]) * signs[:, None]
     alpha = _balanced_duals(costs, signs > 0)
-    pull = alpha @ signed[:, :p]
-    norm = 2 * np.abs(pull).max(axis=1, keepdims=True) + np.sqrt(alpha.sum(1))[:, None]
+    correlation = alpha @ signed[:, :p]
+    norm = (
+        2 * np.abs(correlation).max(axis=1, keepdims=True)
+        + np.sqrt(alpha.sum(1))[:, None]
+    )
     parts = np.tile(norm / (2 * p), 2 * p)
     primal = np.hstack([parts, np.full_like(costs, 2), np.ones_like(costs)])
-    dual = np.hstack([norm - pull, norm + pull, costs - alpha, alpha])
+    dual = np.hstack([norm - correlation, norm + correlation, costs - alpha, alpha])
     intercepts = np.zeros(len(costs))
     for _ in range(_MAX_STEPS):
         norm = primal[:, : 2 * p].sum(axis=1)
@@ -129,22 +134,24 @@ def _newton_system(
     diagonal *= 1 + 1e-14  # Duplicate features would make it singular.
     # Rounding moves the iterates off the constraints, and each step leads them back.
     coefs = np.column_stack([primal[:, :p] - primal[:, p : 2 * p], intercepts])
-    margin_drift = 1 - coefs @ signed.T - primal[:, 2 * p : -n] + primal[:, -n:]
-    pull_drift = dual[:, -n:] @ signed
-    pull_drift[:, :p] += (dual[:, :p] - dual[:, p : 2 * p]) / 2
+    primal_residual = 1 - coefs @ signed.T - primal[:, 2 * p : -n] + primal[:, -n:]
+    dual_residual = dual[:, -n:] @ signed
+    dual_residual[:, :p] += (dual[:, :p] - dual[:, p : 2 * p]) / 2
 
     def solve(change: Array) -> tuple[Array, Array, Array]:
         r_up, r_down, r_hinge, r_slack = np.split(change / dual, cuts, axis=1)
-        r_beta, r_margin = r_up - r_down, r_slack - r_hinge + margin_drift
+        r_beta, r_margin = r_up - r_down, r_slack - r_hinge + primal_residual
         r_norm = (r_up + r_down - tilt * r_beta).sum(axis=1, keepdims=True)
-        right = (weight * r_margin) @ signed + pull_drift
+        right = (weight * r_margin) @ signed + dual_residual
         right[:, :p] += r_beta / total - tilt * r_norm / stiffness
         step = np.linalg.solve(matrix, right[..., None])[..., 0]
         d_beta = step[:, :p]
         d_norm = (r_norm + (tilt * d_beta).sum(axis=1, keepdims=True)) / stiffness
-        d_pull = (d_beta - r_beta) / total + tilt * d_norm
+        d_correlation = (d_beta - r_beta) / total + tilt * d_norm
         d_alpha = weight * (r_margin - step @ signed.T)
-        d_dual = np.hstack([d_norm - d_pull, d_norm + d_pull, -d_alpha, d_alpha])
+        d_dual = np.hstack(
+            [d_norm - d_correlation, d_norm + d_correlation, -d_alpha, d_alpha]
+        )
         return (change - primal * d_dual) / dual, d_dual, step[:, p]
 
     return solve

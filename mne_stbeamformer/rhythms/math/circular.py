@@ -89,9 +89,10 @@ def to_angles(vectors: Array) -> Array:
 def orthonormal_vectors(angles: Array, name: str) -> Array:
     """Return cosine and sine made orthonormal, without mirroring them.
 
-    The T-linear association of two sets of angles is the determinant of the product of
-    these bases, by the Cauchy-Binet formula. Unlike the usual sums of double angles,
-    this keeps its precision when the angles lie close together.
+    The T-linear association of two sets of angles (Bahramisharif's thesis, eq. 2.2) is
+    the determinant of the product of these bases, by the Cauchy-Binet formula. Unlike
+    the usual sums of double angles, this keeps its precision when the angles lie close
+    together.
     """
     cosine, sine = basis = np.empty((2, len(angles)))
     np.subtract(angles, angles[0], out=sine)

@@ -109,22 +109,23 @@ def track(system: System, features: Array, starts: Array, causal: bool) -> Array
     positions = np.arange(len(features))
     age = positions - np.maximum.accumulate(positions * starts)
     covs = _predicted_covs(system, age.max() + 1)
-    shrinks = np.linalg.inv(np.eye(len(transition)) + covs @ information)
+    # I - KC for the Kalman gain K, in the information form.
+    updates = np.linalg.inv(np.eye(len(transition)) + covs @ information)
     age = np.minimum(age, len(covs) - 1)
     continues = ~starts[:, None, None]
 
     evidence = features @ system.weights
     filtered = _recursion(
-        (shrinks @ transition)[age] * continues, _apply((shrinks @ covs)[age], evidence)
+        (updates @ transition)[age] * continues, _apply((updates @ covs)[age], evidence)
     )
     if causal:
         return filtered
     # Durbin and Koopman's backward pass, which inverts no state covariance.
     predicted = np.roll(filtered, 1, axis=0) @ transition.T * continues[:, 0]
-    surprise = _apply(shrinks.mT[age], evidence - predicted @ information)
-    backward = (transition @ shrinks).mT[age] * np.roll(continues, -1, axis=0)
+    innovation = _apply(updates.mT[age], evidence - predicted @ information)
+    backward = (transition @ updates).mT[age] * np.roll(continues, -1, axis=0)
     return predicted + _apply(
-        covs[age], _recursion(backward[::-1], surprise[::-1])[::-1]
+        covs[age], _recursion(backward[::-1], innovation[::-1])[::-1]
     )
 
 
@@ -133,9 +134,9 @@ def filter_step(
 ) -> tuple[Array, Array, Array]:
     """Return the filtered state, then the next sample's prior mean and covariance."""
     transition = system.transition
-    shrink = np.linalg.inv(np.eye(len(mean)) + cov @ system.information)
-    state = shrink @ (mean + cov @ (features @ system.weights))
-    cov = transition @ shrink @ cov @ transition.T + system.process_cov
+    update = np.linalg.inv(np.eye(len(mean)) + cov @ system.information)
+    state = update @ (mean + cov @ (features @ system.weights))
+    cov = transition @ update @ cov @ transition.T + system.process_cov
     return state, transition @ state, cov
 
 
@@ -155,8 +156,8 @@ def _predicted_covs(system: System, n_steps: int) -> Array:
         if np.all(np.abs(later[-1] - covs[-1]) <= tolerance):
             break
         covs = np.concatenate([covs, later])
-        shrink = np.linalg.inv(identity + q @ j)
-        a, q, j = a @ shrink @ a, q + a @ shrink @ q @ a.T, j + a.T @ j @ shrink @ a
+        update = np.linalg.inv(identity + q @ j)
+        a, q, j = a @ update @ a, q + a @ update @ q @ a.T, j + a.T @ j @ update @ a
     return covs
 
 

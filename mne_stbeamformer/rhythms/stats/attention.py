@@ -217,7 +217,7 @@ def decode_direction(
     """
     band = make_band(sampling_rate(inst), fmin, fmax, window, step)
     rows = _predictor_rows(inst, band, picks, tmin, tmax, planar, target, features)
-    problem, values = _pose(rows, features, target, decoder, cv, groups)
+    problem, values = _decoding_problem(rows, features, target, decoder, cv, groups)
     return _decode(rows, problem, values, groups, blocks, n_shifts, rng)
 
 
@@ -317,7 +317,7 @@ def eog_control(
         tmin,
         tmax,
     )
-    problem, powers = _pose(power, "power", target, decoder, cv, groups)
+    problem, powers = _decoding_problem(power, "power", target, decoder, cv, groups)
     values = [np.hstack([powers[0], voltage.values.mean(axis=-1)])] * len(powers)
     return _decode(power, problem, values, groups, blocks, n_shifts, rng)
 
@@ -427,7 +427,9 @@ def score_by_length(
         n_windows = band.count(n_samples)
         length = (band.size + (n_windows - 1) * band.step) / band.sfreq
         trials = _trials(rows, n_windows, length)
-        result = _decode(trials, *_pose(trials, features, target, decoder, cv, groups))
+        result = _decode(
+            trials, *_decoding_problem(trials, features, target, decoder, cv, groups)
+        )
         name = "accuracy" if result.error is None else "error"
         table.append(
             {
@@ -470,7 +472,7 @@ def _predictor_rows(
     return rows
 
 
-def _pose(
+def _decoding_problem(
     rows: Rows, features: Features, target: Any, decoder: Any, cv: CV, groups: Any
 ) -> tuple[Problem, list[Array]]:
     """Return the problem, and the features of all rows for each of its splits."""

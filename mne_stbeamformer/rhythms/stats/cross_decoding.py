@@ -67,7 +67,9 @@ class Problem:
 
     def _predict_fold(self, features: Array, train: Array, test: Array) -> Array:
         decoder = clone(self.decoder)
-        if self.classes is not None or isinstance(_last(decoder), CircularRegression):
+        if self.classes is not None or isinstance(
+            _final_estimator(decoder), CircularRegression
+        ):
             return decoder.fit(features[train], self.target[train]).predict(
                 features[test]
             )
@@ -76,12 +78,12 @@ class Problem:
             prefix = (
                 f"{decoder.steps[-1][0]}__" if isinstance(decoder, Pipeline) else ""
             )
-            fitting[f"{prefix}runs"] = self._unbroken(train)
-            predicting["runs"] = self._unbroken(test)
+            fitting[f"{prefix}runs"] = self._gapless_runs(train)
+            predicting["runs"] = self._gapless_runs(test)
         decoder.fit(features[train], to_vectors(self.target[train]), **fitting)
         return to_angles(decoder.predict(features[test], **predicting))
 
-    def _unbroken(self, rows: Array) -> Array:
+    def _gapless_runs(self, rows: Array) -> Array:
         """Label the stretches of rows that have no gap."""
         breaks = (np.diff(rows) != 1) | (np.diff(self.segment[rows]) != 0)
         return np.concatenate([[0], np.cumsum(breaks)])
@@ -123,8 +125,9 @@ def make_problem(
         if is_coded and np.ptp(values):
             warn(
                 f"The target holds {listing(np.unique(values))}, which look like class "
-                f"codes, and {type(_last(decoder)).__name__} takes them as radians. "
-                "Give a classifier or no decoder, or convert the codes to angles."
+                f"codes, and {type(_final_estimator(decoder)).__name__} takes them as "
+                "radians. Give a classifier or no decoder, or convert the codes to "
+                "angles."
             )
     if np.all(values == values[0]):
         raise ValueError("target has one value only. Give two or more directions.")
@@ -187,20 +190,20 @@ def per_row(rows: Rows, values: Any, name: str) -> Array:
 
 def is_dynamic(decoder: Any) -> bool:
     """Say whether a decoder's output depends on the neighbouring rows."""
-    return isinstance(_last(decoder), LDSDecoder)
+    return isinstance(_final_estimator(decoder), LDSDecoder)
 
 
-def _last(decoder: Any) -> Any:
+def _final_estimator(decoder: Any) -> Any:
     """Return the estimator at the end of a pipeline or inside a search."""
     if isinstance(decoder, Pipeline):
-        return _last(decoder[-1])
+        return _final_estimator(decoder[-1])
     inner = getattr(decoder, "estimator", None)
     if inner is not None and is_dynamic(inner):
         raise ValueError(
             f"A {type(decoder).__name__} would not pass the runs on to LDSDecoder. "
             "Give the LDSDecoder itself: it chooses its own settings."
         )
-    return decoder if inner is None else _last(inner)
+    return decoder if inner is None else _final_estimator(inner)
 
 
 def _folds(rows: Rows, strata: Array, cv: CV, groups: Any) -> Array:

@@ -21,7 +21,7 @@ from ..._mne.sensors import Instance, Sensors, good_segments
 from ..._runtime.memory import check_memory
 from ..._runtime.messages import listing, logger, warn
 from ...core.typing import Array
-from ..math.coordinates import Spread, modality_whitener, spread_of
+from ..math.coordinates import SampleCovariance, modality_whitener, sample_covariance
 
 Picks: TypeAlias = str | Sequence[str] | Sequence[int] | slice | Array | None
 Rank: TypeAlias = str | int | dict[str, int] | None
@@ -174,15 +174,17 @@ def align(
         sensors = unwrap_at_grade(sensors.inst, names, grade, tmin, tmax)
 
     if data_cov is None:
-        spread = spread_of(good_pieces(sensors))
+        observed = sample_covariance(good_pieces(sensors))
     else:
-        spread = Spread(_matrix(data_cov, names, "data_cov"), data_cov["nfree"] + 1)
+        observed = SampleCovariance(
+            _matrix(data_cov, names, "data_cov"), data_cov["nfree"] + 1
+        )
     noise = None if noise_cov is None else _matrix(noise_cov, names, "noise_cov")
     # Projecting again on these channels alone undoes any difference in how, and on
     # which channels, each input was projected before.
     projs = list(inst.info["projs"])
     projs += [p for cov in covariances.values() for p in cov["projs"] if p["active"]]
-    whitener = _whitener(sensors, spread, noise, projs, rank)
+    whitener = _whitener(sensors, observed, noise, projs, rank)
     logger.info(f"Using {len(names)} channels, of rank {len(whitener)}.")
     gain = _lead_fields(forward, names).T @ whitener.T
     return Aligned(
@@ -196,7 +198,7 @@ def align(
             baseline_of(sensors.inst),
         ),
         gain.reshape(forward["nsource"], -1, len(whitener)),
-        whitener @ spread.covariance @ whitener.T,
+        whitener @ observed.covariance @ whitener.T,
     )
 
 
@@ -298,7 +300,11 @@ def _projection_vectors(projs: Sequence[Any], names: list[str]) -> Array:
 
 
 def _whitener(
-    sensors: Sensors, spread: Spread, noise: Array | None, projs: list[Any], rank: Any
+    sensors: Sensors,
+    observed: SampleCovariance,
+    noise: Array | None,
+    projs: list[Any],
+    rank: Any,
 ) -> Array:
     """Whiten MEG and EEG each on their own, as MNE does."""
     types = sensors.types
@@ -322,7 +328,7 @@ def _whitener(
         # Copying an Info takes as long as the whitening itself.
         info = mne.pick_info(sensors.info, rows) if len(groups) > 1 else sensors.info
         part = modality_whitener(
-            replace(spread, covariance=spread.covariance[block]),
+            replace(observed, covariance=observed.covariance[block]),
             None if noise is None else noise[block],
             removed[:, rows],
             types[rows],

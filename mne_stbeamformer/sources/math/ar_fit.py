@@ -81,8 +81,9 @@ def tie_noise(
 ) -> Spectra:
     """Add the evidence that sensor noise proportional to ``assumed`` brings with it.
 
-    Under that model, the n - 1 directions that a filter rejects hold noise alone, at
-    the level of its own. They enter the likelihood as one more band.
+    That is the noise αΣ of the thesis's eq. 6.3. Under it, the n - 1 directions that a
+    filter rejects hold noise alone, at the level of the noise in its output. They enter
+    the likelihood as one more band.
     """
     n_rejected, bands = len(assumed) - 1, spectra.bands
     if not n_rejected:
@@ -106,13 +107,13 @@ def tie_noise(
 def fit_dynamics(spectra: Spectra) -> Dynamics:
     """Return the parameters of greatest likelihood; silent sources get no variance."""
     fitted, bands = np.zeros((3, len(spectra.power))), spectra.bands
-    audible = np.flatnonzero(spectra.power.any(axis=1))
-    for block in blocks(len(audible), 256):
-        power = spectra.power[audible[block]]
-        point = _climb(_best_on_grid(power, bands), power, bands)
+    active = np.flatnonzero(spectra.power.any(axis=1))
+    for block in blocks(len(active), 256):
+        power = spectra.power[active[block]]
+        point = _fisher_scoring(_best_on_grid(power, bands), power, bands)
         innovation = (power / _shape(point, bands)) @ bands.weights
         coefficient, ratio = -np.expm1(point[:, 0]), np.exp(point[:, 1])
-        fitted[:, audible[block]] = coefficient, innovation, innovation * ratio
+        fitted[:, active[block]] = coefficient, innovation, innovation * ratio
     return Dynamics(*fitted)
 
 
@@ -123,27 +124,27 @@ _UPPER = np.log([1 - COEFFICIENTS[0], _NOISE_TO_INNOVATION[1]])
 
 
 def _source_terms(decay: Array, bands: Bands) -> tuple[Array, Array]:
-    """Return the spectrum of an endless source, and the share that its ends cost."""
-    endless = 1 / (decay**2 + (1 - decay) * bands.roughness)
-    return endless, decay * (1 - decay) / (2 - decay) * bands.ends * endless
+    """Return the AR(1) spectrum, and the share of it that a finite segment lacks."""
+    stationary = 1 / (decay**2 + (1 - decay) * bands.roughness)
+    return stationary, decay * (1 - decay) / (2 - decay) * bands.ends * stationary
 
 
 def _shape(point: Array, bands: Bands) -> Array:
     """Return the spectra of unit innovation, (points, bands)."""
-    endless, loss = _source_terms(np.exp(point[:, :1]), bands)
-    return endless * (1 - loss) + np.exp(point[:, 1:])
+    stationary, loss = _source_terms(np.exp(point[:, :1]), bands)
+    return stationary * (1 - loss) + np.exp(point[:, 1:])
 
 
 def _log_slopes(point: Array, bands: Bands) -> tuple[Array, Array]:
     """Return the shapes, and the (2, points, bands) derivatives of their logarithm."""
     decay, noise = np.exp(point.T)[..., None]
-    endless, loss = _source_terms(decay, bands)
+    stationary, loss = _source_terms(decay, bands)
     odds = decay / (1 - decay)
     # This form of the derivative stays finite in a band of infinite roughness.
-    of_endless = odds * (1 - decay * (2 - decay) * endless)
-    of_loss = of_endless + 1 - odds + decay / (2 - decay)
-    by_decay = endless * (of_endless * (1 - loss) - loss * of_loss)
-    shape = endless * (1 - loss) + noise
+    of_stationary = odds * (1 - decay * (2 - decay) * stationary)
+    of_loss = of_stationary + 1 - odds + decay / (2 - decay)
+    by_decay = stationary * (of_stationary * (1 - loss) - loss * of_loss)
+    shape = stationary * (1 - loss) + noise
     return shape, np.stack([by_decay / shape, noise / shape])
 
 
@@ -162,18 +163,18 @@ def _deviance(point: Array, power: Array, bands: Bands) -> Array:
     return np.log((power / shape) @ bands.weights) + np.log(shape) @ bands.weights
 
 
-def _climb(point: Array, power: Array, bands: Bands) -> Array:
+def _fisher_scoring(point: Array, power: Array, bands: Bands) -> Array:
     """Improve each source's point by Fisher scoring, with shorter steps on failure."""
     deviance = _deviance(point, power, bands)
-    active, reach = np.arange(len(point)), np.ones(len(point))
+    active, step_size = np.arange(len(point)), np.ones(len(point))
     for _ in range(_MAX_STEPS):
         step = _scoring_step(point[active], power[active], bands)
-        trial = np.clip(point[active] + reach[active, None] * step, _LOWER, _UPPER)
+        trial = np.clip(point[active] + step_size[active, None] * step, _LOWER, _UPPER)
         gain = deviance[active] - _deviance(trial, power[active], bands)
         better = gain > 0
         point[active[better]] = trial[better]
         deviance[active[better]] -= gain[better]
-        reach[active] = np.minimum(reach[active] * np.where(better, 2, 0.25), 1)
+        step_size[active] = np.minimum(step_size[active] * np.where(better, 2, 0.25), 1)
         active = active[np.abs(gain) * bands.counts.sum() / 2 > _TOLERANCE]
         if not len(active):
             break

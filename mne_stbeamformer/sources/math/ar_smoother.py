@@ -1,5 +1,8 @@
 """The exact Kalman filter and smoother of many noisy first-order autoregressions.
 
+The dynamic beamformer (Bahramisharif's thesis, eq. 6.3 and 6.4) reduces to this model
+of the unit-gain beamformer's output z.
+
 For z = s + noise, the smoothed s solves (I + r Λ) s = z, where Λ is the tridiagonal
 precision of the stationary process. Elimination down that matrix is the Kalman filter,
 and substitution back up is the smoother. Each step works on thousands of sources.
@@ -23,7 +26,7 @@ _MOST_SOURCES = 6000
 class Dynamics:
     """Per source: s[t] = coefficient s[t - 1] + innovation, seen through white noise.
 
-    ``innovation`` and ``noise`` are variances.
+    ``innovation`` and ``noise`` are variances. The thesis calls the first two a and q.
     """
 
     coefficient: Array

@@ -1,4 +1,4 @@
-"""White coordinates for the sensor directions in which data and lead fields agree."""
+"""The whitener of the sensors, within the subspace that the data still occupy."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ _SAME_VECTOR = 1e-4
 
 
 @dataclass(frozen=True)
-class Spread:
+class SampleCovariance:
     """A (channels, channels) covariance, and the number of samples behind it."""
 
     covariance: Array
@@ -26,7 +26,7 @@ class Spread:
 
 
 def modality_whitener(
-    data: Spread,
+    data: SampleCovariance,
     noise: Array | None,
     removed: Array,
     types: Array,
@@ -75,7 +75,7 @@ def _occupied(reducer: Array, covariance: Array) -> Array:
     return principal_axes(reducer @ covariance @ reducer.T)[1].T @ reducer
 
 
-def spread_of(segments: list[Array]) -> Spread:
+def sample_covariance(segments: list[Array]) -> SampleCovariance:
     """Return the covariance of (channels, times) segments about their common mean."""
     n_samples = sum(segment.shape[1] for segment in segments)
     mean = np.sum([segment.sum(axis=1) for segment in segments], axis=0) / n_samples
@@ -83,4 +83,4 @@ def spread_of(segments: list[Array]) -> Spread:
     for segment in segments:
         centred = segment - mean[:, None]
         scatter += centred @ centred.T
-    return Spread(scatter / max(n_samples - 1, 1), n_samples)
+    return SampleCovariance(scatter / max(n_samples - 1, 1), n_samples)

@@ -52,12 +52,12 @@ def principal_orientations(
     ``fields`` has orthonormal rows. Silent orientations are zero in all three.
     """
     power, axes = np.linalg.eigh(gain @ gain.mT)
-    audible = power > _SILENT * power[:, -1:]
-    audible &= power[:, -1:] > _SILENT * np.median(power[:, -1])
+    is_visible = power > _SILENT * power[:, -1:]
+    is_visible &= power[:, -1:] > _SILENT * np.median(power[:, -1])
     if reduce_rank and gain.shape[1] > 1:
-        audible[:, 0] = False
-    strength = np.sqrt(power * audible)
-    axes = axes * audible[:, None]
+        is_visible[:, 0] = False
+    strength = np.sqrt(power * is_visible)
+    axes = axes * is_visible[:, None]
     return axes, strength, reciprocal(strength)[..., None] * (axes.mT @ gain)
 
 
@@ -74,7 +74,10 @@ def _fill_silent(matrices: Array, strength: Array) -> Array:
 
 
 def unit_gain_filters(gain: Array, inverse: Array, reduce_rank: bool = False) -> Array:
-    """Return (LᵀΣ⁻¹L)⁺LᵀΣ⁻¹ for each location, in the shape of ``gain``."""
+    """Return (LᵀΣ⁻¹L)⁺LᵀΣ⁻¹ for each location, in the shape of ``gain``.
+
+    This is the standard LCMV beamformer (Bahramisharif's thesis, eq. 5.3 and 6.1).
+    """
     axes, strength, fields = principal_orientations(gain, reduce_rank)
     numerator = apply_right(fields, inverse)
     denominator = _fill_silent(numerator @ fields.mT, strength)

@@ -12,10 +12,10 @@ from scipy.ndimage import median_filter
 from ....core.typing import Array
 from .bands import Cosines, centres, pooled
 
-_POOL = 300
+_POOLED_COEFFICIENTS = 300
 _LOADING = 0.05
 # The share of a normal distribution that lies one deviation or more below its median.
-_ONE_BELOW = 0.16
+_MINUS_ONE_SD = 0.16
 TINY = 1e-300
 
 
@@ -23,12 +23,12 @@ TINY = 1e-300
 class Background:
     """The expected (sources, bands) ``power`` of the noise.
 
-    ``doubt`` is the deviation of its logarithm in each band. ``passed`` marks the bands
-    that the recording's filters have left.
+    ``log_error`` is the standard error of its logarithm in each band. ``passed`` marks
+    the recording's pass band.
     """
 
     power: Array
-    doubt: Array
+    log_error: Array
     passed: Array
     is_measured: bool
 
@@ -53,14 +53,16 @@ class Directions:
         return cls(axes.T, filter_shares(variance), log_power, data)
 
     def typical(self, values: Array, variance: Array) -> tuple[Array, Array]:
-        """Return the median direction, and the scatter beyond ``variance``."""
-        low, middle = weighted_quantiles(values, self.weights, [_ONE_BELOW, 0.5])
-        scatter = pooled((middle - low) ** 2 - variance, self.data.counts, _POOL)
+        """Return the median over axes, and their deviation less sampling error."""
+        low, middle = weighted_quantiles(values, self.weights, [_MINUS_ONE_SD, 0.5])
+        scatter = pooled(
+            (middle - low) ** 2 - variance, self.data.counts, _POOLED_COEFFICIENTS
+        )
         return middle, np.sqrt(np.maximum(scatter, 0))
 
     @property
     def passed(self) -> Array:
-        """Whether each band holds more than a filter would leave of it."""
+        """Whether each band is in the pass band: less than 20 dB below its trend."""
         level = weighted_quantiles(self.log_power, self.weights, [0.5])[0]
         level = median_filter(level, 5, mode="nearest")
         # Unfiltered power does not rise with frequency, nor fall as fast as 1/f².
@@ -70,7 +72,7 @@ class Directions:
         return np.maximum(below_higher, below_lower) < np.log(100)
 
     def change_from(self, noise: Cosines) -> tuple[Array, Array]:
-        """Return the typical log ratio of the data to the noise, and its doubt."""
+        """Return the median log ratio of the data to the noise, and its error."""
         ratio = self.log_power - np.log(noise.power(self.axes) + TINY)
         return self.typical(ratio, 2 / self.data.counts + 2 / noise.counts)
 
@@ -90,13 +92,13 @@ def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Ar
 
 
 def estimated_background(filters: Array, directions: Directions) -> Background:
-    """Return the typical direction's spectrum, at each filter's gain for noise."""
+    """Return the median axis's spectrum, times each filter's white-noise gain."""
     counts = directions.data.counts
-    level, doubt = directions.typical(directions.log_power, 2 / counts)
-    # The median of a mean of few squares lies below its expectation.
+    level, log_error = directions.typical(directions.log_power, 2 / counts)
+    # The median of a χ² lies below its mean (Wilson and Hilferty's approximation).
     level -= 3 * np.log(1 - 2 / (9 * counts))
     power = np.outer(np.sum(filters**2, axis=1), np.exp(level))
-    return Background(power, doubt, directions.passed, False)
+    return Background(power, log_error, directions.passed, False)
 
 
 def measured_background(
@@ -107,7 +109,7 @@ def measured_background(
     Where that is the stronger in most directions, it is lowered to the data's level.
     Bands that were filtered otherwise, and are not ``comparable``, always get that.
     """
-    change, doubt = directions.change_from(noise)
-    lowering = pooled(change * comparable, directions.data.counts, _POOL)
+    change, log_error = directions.change_from(noise)
+    lowering = pooled(change * comparable, directions.data.counts, _POOLED_COEFFICIENTS)
     factor = np.exp(np.where(comparable, np.minimum(lowering, 0), change))
-    return Background(noise.power(filters) * factor, doubt, directions.passed, True)
+    return Background(noise.power(filters) * factor, log_error, directions.passed, True)

@@ -1,4 +1,4 @@
-"""Give a rhythm back the size that an imperfect head model has cost it.
+"""Undo the signal cancellation that an imperfect head model causes in a rhythm.
 
 A minimum-variance filter cancels part of any strong source whose field differs from the
 lead field. A matched filter does not, and within a rhythm's band the one output can be
@@ -13,11 +13,12 @@ from ..filters import apply_right, principal_orientations, reciprocal
 from .bands import Cosines
 from .gains import Split, ramp
 
-# The share of a rhythm's field that its location may leave unexplained: none to all.
-_MISFIT = (0.1, 0.05)
-# The same, as a multiple of what the best location leaves.
-_BESIDE_BEST = (1.5, 1.1)
-_MOST = 3
+# The residual variance of a rhythm's field at its location. The correction starts at
+# the first value, and is whole from the second down.
+_RESIDUAL_VARIANCE = (0.1, 0.05)
+# The same, as a multiple of the residual variance at the best location.
+_RELATIVE_TO_BEST = (1.5, 1.1)
+_LARGEST_FACTOR = 3
 
 
 def restoring_factors(
@@ -40,14 +41,14 @@ def restoring_factors(
     location, component = np.divmod(rows, gain.shape[1])
     along = np.einsum("pcs,ps->pc", fields[location], patterns)
     misfit = 1 - np.sum(along**2, axis=1)
-    trust = split.narrow[rows] * ramp(misfit, *_MISFIT)
-    close = np.flatnonzero(trust)
+    weight = split.narrow[rows] * ramp(misfit, *_RESIDUAL_VARIANCE)
+    close = np.flatnonzero(weight)
     for part in blocks(len(close), len(filters)):
         fits = np.sum(apply_right(fields, patterns[close[part]].T) ** 2, axis=1)
         best = np.maximum(1 - fits.max(axis=0), 1e-6)
-        trust[close[part]] *= ramp(misfit[close[part]] / best, *_BESIDE_BEST)
+        weight[close[part]] *= ramp(misfit[close[part]] / best, *_RELATIVE_TO_BEST)
     moments = along * reciprocal(strength[location])
     matched = np.sum(axes[location, component] * moments, axis=1)
     ratio = matched * reciprocal(np.sum(filters[rows] * patterns, axis=1))
-    factors[rows] += trust * (np.clip(ratio, 1, _MOST) - 1)
+    factors[rows] += weight * (np.clip(ratio, 1, _LARGEST_FACTOR) - 1)
     return factors

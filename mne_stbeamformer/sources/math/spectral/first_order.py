@@ -1,4 +1,4 @@
-"""Three parameters in place of a gain per band, for the sources that need no more."""
+"""Use the thesis's AR(1) model in place of a gain per band, wherever it fits."""
 
 import numpy as np
 
@@ -8,10 +8,13 @@ from .background import TINY, Background
 from .bands import centres, pooled
 from .gains import Split
 
-# A deviance per band that chance seldom exceeds, and a ratio of two equal noise levels.
-_FITS, _SAME_LEVEL = 1.6, 1.25
-# By chance, a white source gains this much deviance once in tens of thousands.
-_SMOOTH = 20
+# The model fits below this deviance per band, which chance seldom exceeds.
+_MOST_DEVIANCE = 1.6
+# Two noise levels count as equal within this ratio.
+_SAME_LEVEL = 1.25
+# It must beat a white spectrum by this deviance, as chance does once in tens of
+# thousands.
+_LEAST_IMPROVEMENT = 20
 
 
 def use_first_order(
@@ -31,7 +34,9 @@ def use_first_order(
     whole = source + fit.noise[:, None]
     deviance = _deviance(power[rows] / whole, counts)
     flat = power[rows] / (power[rows] @ counts / counts.sum())[:, None]
-    fits = deviance < np.minimum(_FITS * len(counts), _deviance(flat, counts) - _SMOOTH)
+    fits = deviance < np.minimum(
+        _MOST_DEVIANCE * len(counts), _deviance(flat, counts) - _LEAST_IMPROVEMENT
+    )
     fits &= (fit.noise < _SAME_LEVEL * level[rows]) & (
         level[rows] < _SAME_LEVEL * fit.noise
     )

@@ -1,7 +1,8 @@
 """Decide how much of each band of each source to keep.
 
-The gain 1 - noise / power has the least error if the noise is known. Any gain between
-that and 1 still beats the unfiltered output, so all doubt is settled towards 1.
+The Wiener gain 1 - noise / power has the least error if the noise is known. Any gain
+between that and 1 still beats the unfiltered output, so where the noise is uncertain,
+the gain errs towards 1.
 """
 
 from dataclasses import dataclass
@@ -13,13 +14,14 @@ from ..filters import reciprocal
 from .background import TINY, Background
 from .bands import centres, pooled
 
-# The noise is taken this many deviations below its expectation.
-_CAUTION = 0.7
+# The noise is taken to be this many standard errors below its estimate.
+_NOISE_MARGIN = 0.7
 # A band belongs to a peak from this multiple of the aperiodic spectrum on.
-_PEAK = 1.7
-# Beside the peaks lies noise, and perhaps e times as much source. Taking away a share
-# of both does no harm up to 2 / (1 + e). This stands for the 2, since e is uncertain.
-_HARMLESS = 1.7
+_PEAK_RATIO = 1.7
+# Outside the peaks lies noise, and perhaps e times as much source. Removing a share of
+# both lowers the squared error as long as that share is under 2 / (1 + e). This takes
+# the place of the 2, since e is uncertain.
+_BREAK_EVEN = 1.7
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Split:
     """The (sources, bands) ``gain``, and the likeliest ``noise``.
 
     ``rhythm`` is the power in peaks, for the sources that have a clear one.
-    ``narrow`` runs from 0 to 1 with how surely the gain keeps little else.
+    ``narrow`` runs from 0 to 1 with the confidence that the gain passes only those.
     """
 
     gain: Array
@@ -46,14 +48,14 @@ def split_spectra(
     """
     ratio = (power + TINY) / (background.power + TINY)
     aperiodic = _aperiodic(ratio, background.passed, edges)
-    peaks = _kept(pooled(ratio / aperiodic, counts, 60) / _PEAK, 2)
-    peaks = _with_unit_top(peaks, power * counts)
+    peaks = _wiener_gain(pooled(ratio / aperiodic, counts, 60) / _PEAK_RATIO, 2)
+    peaks = _normalised(peaks, power * counts)
     floor = aperiodic * background.power
     # Where a filter has emptied the background, anything would look like a peak.
     found = peaks * background.passed
     share = (found * power) @ counts * reciprocal(power @ counts + means)
     height = (found * power) @ counts * reciprocal((found * floor) @ counts)
-    rest = np.minimum(ratio, _PEAK * aperiodic)
+    rest = np.minimum(ratio, _PEAK_RATIO * aperiodic)
     is_high = ramp(height, 5, 8)
     excess = _excess(rest, peaks, background, counts)
     # Keep the peaks alone if they are strong, and the rest could well be background.
@@ -61,11 +63,11 @@ def split_spectra(
     if not background.is_measured:
         # A place may just be noisier than most, so the rest is probably noise even so.
         dominant = ramp(share, 0.55, 0.7) * is_high
-        harmless = np.minimum(_HARMLESS / (1 + excess), 1)
-        only_peaks = np.maximum(only_peaks, dominant * harmless)
+        removable = np.minimum(_BREAK_EVEN / (1 + excess), 1)
+        only_peaks = np.maximum(only_peaks, dominant * removable)
     only_peaks *= ramp(share, 0.25, 0.5) * ramp(height, 3, 6)
 
-    broad = _broad_gain(ratio, power, background, counts)
+    broad = _broadband_gain(ratio, power, background, counts)
     weight = only_peaks[:, None]
     noise = weight * (peaks * floor + (1 - peaks) * power)
     noise += (1 - weight) * np.minimum(background.power, power)
@@ -83,17 +85,20 @@ def ramp(values: Array, zero: float, one: float) -> Array:
     return np.clip((values - zero) / (one - zero), 0, 1)
 
 
-def _mean(values: Array, weights: Array) -> Array:
+def _weighted_mean(values: Array, weights: Array) -> Array:
     return np.sum(values * weights, axis=1) * reciprocal(weights.sum(axis=1))
 
 
-def _kept(ratio: Array, steepness: float) -> Array:
+def _wiener_gain(ratio: Array, steepness: float) -> Array:
+    """Return 1 - (noise / power) ** steepness, for the ratio of power to noise."""
     return 1 - np.maximum(ratio, 1) ** -steepness
 
 
-def _with_unit_top(gain: Array, energy: Array) -> Array:
-    """Raise the gain to 1 where most of what passes lies: the source keeps its size."""
-    return np.minimum(gain * reciprocal(_mean(gain, gain * energy))[:, None], 1)
+def _normalised(gain: Array, energy: Array) -> Array:
+    """Scale the gain to 1 in the bands that pass most, so a source keeps its size."""
+    return np.minimum(
+        gain * reciprocal(_weighted_mean(gain, gain * energy))[:, None], 1
+    )
 
 
 def _aperiodic(ratio: Array, passed: Array, edges: Array) -> Array:
@@ -114,32 +119,32 @@ def _aperiodic(ratio: Array, passed: Array, edges: Array) -> Array:
 
 
 def _excess(rest: Array, peaks: Array, background: Background, counts: Array) -> Array:
-    """Return the power outside the peaks that no background explains, over its own."""
-    above = np.maximum(pooled(rest, counts, 300) - np.exp(background.doubt), 0)
-    return _mean(above, counts * (1 - peaks) ** 2 * background.power)
+    """Return the source's power outside the peaks, relative to the background's."""
+    above = np.maximum(pooled(rest, counts, 300) - np.exp(background.log_error), 0)
+    return _weighted_mean(above, counts * (1 - peaks) ** 2 * background.power)
 
 
-def _broad_gain(
+def _broadband_gain(
     ratio: Array, power: Array, background: Background, counts: Array
 ) -> Array:
-    """Return the cautious gain, or 1 where no band is better than another."""
+    """Return the Wiener gain, or 1 if all bands have one signal-to-noise ratio."""
     smooth = pooled(ratio, counts, 100)
-    gain = _kept(smooth * np.exp(_CAUTION * background.doubt), 1)
+    gain = _wiener_gain(smooth * np.exp(_NOISE_MARGIN * background.log_error), 1)
     # Chance bumps of a silent source, or of a white one, must not pass for dynamics.
-    kept = _kept(smooth, 1)
-    is_present = ramp(_mean(kept, kept * power * counts), 0.25, 0.45)
-    uneven = _unevenness(ratio, counts, background.passed)
+    kept = _wiener_gain(smooth, 1)
+    is_present = ramp(_weighted_mean(kept, kept * power * counts), 0.25, 0.45)
+    uneven = _deviance_from_flat(ratio, counts, background.passed)
     # A strong source cancels part of itself if the head model is wrong, and must not
     # lose more. A weak one has its least error when it is shrunk.
-    usual, most = _mean(gain, gain * power * counts), gain.max(axis=1)
+    usual, most = _weighted_mean(gain, gain * power * counts), gain.max(axis=1)
     top = most + (usual - most) * ramp(usual, 0.65, 0.85)
     gain = np.minimum(gain * reciprocal(top)[:, None], 1)
-    removed = 1 - _mean(gain**2, background.power * counts)
+    removed = 1 - _weighted_mean(gain**2, background.power * counts)
     trust = is_present * ramp(uneven, 3, 6) * ramp(removed, 0.03, 0.1)
     return 1 - trust[:, None] * (1 - gain)
 
 
-def _unevenness(ratio: Array, counts: Array, passed: Array) -> Array:
+def _deviance_from_flat(ratio: Array, counts: Array, passed: Array) -> Array:
     """Return the deviance per band from a constant ratio: by chance, about 1."""
     ratio, counts = ratio[:, passed], counts[passed]
     relative = ratio / (ratio @ counts / counts.sum())[:, None]

@@ -40,7 +40,7 @@ class Smoother:
 
     ``start`` weighs the backward errors of a causal filter's first samples, and is
     None for a smoother. ``reflections`` and ``predictor`` describe the outputs'
-    autoregression, and ``tail`` is the weight of a push to it before the data begin.
+    autoregression, and ``tail`` carries its backcast into the first estimates.
     """
 
     weights: Array
@@ -140,19 +140,19 @@ class Smoother:
             # The model is the same backwards in time, so the two ends are one job.
             both = np.vstack([sensors[..., :order], sensors[..., ::-1][..., :order]])
             outer = apply_right(both.transpose(2, 0, 1), filters.T)
-            start, end = np.split(self._before(outer, n_near), 2)
+            start, end = np.split(self._from_backcast(outer, n_near), 2)
             return start, end[..., ::-1]
         first = apply_right(sensors[..., :order].transpose(2, 0, 1), filters.T)
-        start = self._before(first, n_near)
+        start = self._from_backcast(first, n_near)
         # Looking back from the first samples would draw on those that follow them.
-        begun = np.zeros_like(first)
+        filtered = np.zeros_like(first)
         errors = prediction.backward_errors(first, self.reflections)
         for time, error in enumerate(errors):
-            begun[time:] += self.start[time] * error
-        start[..., :order] = begun.transpose(1, 2, 0)
+            filtered[time:] += self.start[time] * error
+        start[..., :order] = filtered.transpose(1, 2, 0)
         return start, start[..., :0]
 
-    def _before(self, first: Array, n_near: int) -> Array:
+    def _from_backcast(self, first: Array, n_near: int) -> Array:
         """Return what the unrecorded past adds, given (times, trials, sources)."""
         order = len(self.predictor)
         if (n_missing := order - len(first)) > 0:
@@ -160,15 +160,15 @@ class Smoother:
                 first, self.reflections, self.predictor, n_missing
             )
             first = np.concatenate([first, rest])
-        pushes = np.empty((*first.shape[1:], order))
+        initial = np.empty((*first.shape[1:], order))
         for lag in range(order):
             known, weights = first[: order - lag], self.predictor[lag:]
-            pushes[..., lag] = np.einsum("kts,ks->ts", known, weights)
+            initial[..., lag] = np.einsum("kts,ks->ts", known, weights)
         windows = sliding_window_view(self.tail, order, axis=1)[:, :n_near]
-        if len(pushes) <= 2:
-            return np.vecdot(pushes[:, :, None], windows)
+        if len(initial) <= 2:
+            return np.vecdot(initial[:, :, None], windows)
         # For many trials, a copy that makes this a matrix product pays.
-        return (pushes.transpose(1, 0, 2) @ windows.copy().mT).transpose(1, 0, 2)
+        return (initial.transpose(1, 0, 2) @ windows.copy().mT).transpose(1, 0, 2)
 
 
 def _as_real(spectra: Array) -> Array:

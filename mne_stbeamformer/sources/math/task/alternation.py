@@ -1,8 +1,8 @@
 """The published fit of Θ: a lasso on the sources, in turn with the sources' update.
 
-Taking turns gains about one part in the number of sources per round. Since the sources
-have a closed form, we put that into the cost and minimise over Θ alone. The minima are
-the fixed points of the alternation.
+Each round of that alternation closes only about 1 / m of the gap, for m sources. Since
+the sources have a closed form, we put that into the cost and minimise over Θ alone
+(variable projection). The minima are the fixed points of the alternation.
 """
 
 import warnings
@@ -74,26 +74,26 @@ def _paths(kernel: Array, moments: Moments, penalties: Array) -> list[Array]:
 def alternate(
     inverse: MinimumNorm, moments: Moments, start: Weights, max_iter: int
 ) -> Weights:
-    """Descend from ``start`` until Θ is the lasso's answer to its own sources."""
+    """Run an active-set method until Θ is the lasso's solution for its own sources."""
     theta, alpha, penalty = start.theta.copy(), start.alpha, start.penalty
     if not theta.any():
         return start
     for n_iter in range(max_iter + 1):
         slope = _cost(inverse, moments, theta, alpha)[1] / penalty
-        excess = np.where(theta, np.abs(slope + np.sign(theta)), np.abs(slope) - 1)
-        if excess.max() < _TOLERANCE or n_iter == max_iter:
+        violation = np.where(theta, np.abs(slope + np.sign(theta)), np.abs(slope) - 1)
+        if violation.max() < _TOLERANCE or n_iter == max_iter:
             break
         signs = np.sign(theta)
-        waiting = np.where(theta, 0, excess).ravel()
-        entering = np.argsort(waiting)[-_NEW_PER_ROUND:]
-        entering = entering[waiting[entering] > 0]
+        inactive = np.where(theta, 0, violation).ravel()
+        entering = np.argsort(inactive)[-_NEW_PER_ROUND:]
+        entering = entering[inactive[entering] > 0]
         signs.flat[entering] = -np.sign(slope.flat[entering])
         rows = np.flatnonzero(signs.any(axis=1))
         part = MinimumNorm(inverse.gain[:, rows], inverse.kernel[rows])
         theta[rows] = _descend(
             part, moments, Weights(theta[rows], alpha, penalty), signs[rows]
         )
-    return Weights(theta, alpha, penalty, n_iter, bool(excess.max() < _TOLERANCE))
+    return Weights(theta, alpha, penalty, n_iter, bool(violation.max() < _TOLERANCE))
 
 
 def _cost(
@@ -111,7 +111,7 @@ def _cost(
 def _descend(
     inverse: MinimumNorm, moments: Moments, start: Weights, signs: Array
 ) -> Array:
-    """Minimise over the weights that have a sign, which they keep or give up for 0."""
+    """Minimise over the active weights, each of which keeps its sign or becomes 0."""
     free = signs != 0
     unit = np.abs(start.theta).max() or 1 / np.sqrt(start.alpha)
 

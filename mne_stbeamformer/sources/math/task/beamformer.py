@@ -39,10 +39,10 @@ class Beamformers:
         inverse = np.linalg.inv(covariance)
         filters = unit_gain_filters(gain, inverse)
         power, axes = np.linalg.eigh(apply_right(filters, covariance) @ filters.mT)
-        audible = power > 1e-13 * power[:, -1:]
-        filters = (axes * audible[:, None]).mT @ filters
+        is_visible = power > 1e-13 * power[:, -1:]
+        filters = (axes * is_visible[:, None]).mT @ filters
         return cls(
-            filters, axes, power * audible, apply_right(filters, xy), xy.T @ inverse
+            filters, axes, power * is_visible, apply_right(filters, xy), xy.T @ inverse
         )
 
     @property
@@ -51,18 +51,19 @@ class Beamformers:
         return self.cross * reciprocal(self.power)[..., None]
 
     def kernel(self, theta: Array, alpha: float) -> Array:
-        """Return the filters of Sb for Θ of (locations, orientations, outputs)."""
-        share = _share(theta, alpha)
+        """Return the filters of Sb (eq. 5.4) for (locations, orientations, r) Θ."""
+        share = _design_gain(theta, alpha)
         task = apply_right(share, self.decoder) - share @ self.slopes.mT @ self.filters
         return self.axes @ (self.filters + task)
 
 
-def _share(theta: Array, alpha: float) -> Array:
-    spread = np.eye(theta.shape[1]) + alpha * theta @ theta.mT
-    return alpha * np.linalg.solve(spread, theta)
+def _design_gain(theta: Array, alpha: float) -> Array:
+    """Return αA⁻¹Θ at each location, with the thesis's A = I + αΘΘᵀ."""
+    capacitance = np.eye(theta.shape[1]) + alpha * theta @ theta.mT
+    return alpha * np.linalg.solve(capacitance, theta)
 
 
-def _shrink(values: Array, penalty: float) -> Array:
+def _soft_threshold(values: Array, penalty: float) -> Array:
     return np.sign(values) * np.maximum(np.abs(values) - penalty, 0)
 
 
@@ -71,7 +72,7 @@ def beamformer_weights(
 ) -> Weights:
     """Alternate each location's lasso and filter, with one penalty and α for all."""
     penalty = _common_penalty(beams, moments, folds)
-    theta = _shrink(beams.cross, penalty) * reciprocal(beams.power)[..., None]
+    theta = _soft_threshold(beams.cross, penalty) * reciprocal(beams.power)[..., None]
     active = np.flatnonzero(theta.any(axis=(1, 2)))
     if not len(active):
         return Weights(theta, 0.0, penalty)
@@ -80,7 +81,7 @@ def beamformer_weights(
     explained = beams.decoder @ moments.xy
     n_iter = 0
     while len(active) and n_iter < max_iter:
-        old, share = theta[active], _share(theta[active], alpha)
+        old, share = theta[active], _design_gain(theta[active], alpha)
         added = apply_right(share, explained)
         added -= share @ beams.slopes[active].mT @ beams.cross[active]
         gram = added @ share.mT + beams.power[active, :, None] * np.eye(old.shape[1])
@@ -96,7 +97,9 @@ def _lasso(gram: Array, cross: Array, start: Array, penalty: float) -> Array:
     for axis in list(range(size)) * (1 if size == 1 else _SWEEPS):
         theta[:, axis] = 0
         rest = cross[:, axis] - np.einsum("mo,mor->mr", gram[:, axis], theta)
-        theta[:, axis] = _shrink(rest, penalty) * reciprocal(gram[:, axis, axis, None])
+        theta[:, axis] = _soft_threshold(rest, penalty) * reciprocal(
+            gram[:, axis, axis, None]
+        )
     return theta
 
 
@@ -112,7 +115,7 @@ def _common_penalty(
         gram = apply_right(beams.filters, fold.xx) @ beams.filters.mT
         cross = apply_right(beams.filters, fold.xy)
         for index, penalty in enumerate(penalties):
-            theta = _shrink(known, penalty) * scale
+            theta = _soft_threshold(known, penalty) * scale
             fitted = np.einsum("mop,mpr->mor", gram, theta)
             errors[index] += np.sum(theta * (fitted - 2 * cross))
     return float(penalties[np.argmin(errors)])

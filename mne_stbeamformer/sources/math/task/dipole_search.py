@@ -45,7 +45,7 @@ def fit_dipoles(
 
 
 class _Search:
-    """Add locations one by one and drop them again, moving the others at each step.
+    """Forward selection, then backward elimination, moving the others at each step.
 
     Neighbouring lead fields are so alike that a greedy or lasso path alone places its
     first location between two true ones, and never takes it back. Two close sources
@@ -59,10 +59,10 @@ class _Search:
         self.ridge = _RIDGE * LEAST_MISFIT
 
     def run(self, n_free: float, max_iter: int) -> SparseEffect:
-        """Return the fit of least extended BIC, which also charges for the choice."""
+        """Return the fit of least extended BIC, which also penalises the search."""
         n_locations, n_orientations, n = self.fields.shape
         most = min(max(n // (3 * n_orientations), 1), n_locations, _MOST_LOCATIONS)
-        price = n_orientations * np.log(n_free) + 2 * np.log(n_locations)
+        penalty = n_orientations * np.log(n_free) + 2 * np.log(n_locations)
         chosen: list[int] = []
         fits: list[SparseEffect] = []
         criteria: list[float] = []
@@ -70,12 +70,12 @@ class _Search:
         def consider() -> None:
             fit, misfit = self._refine(chosen, max_iter)
             fits.append(fit)
-            criteria.append(n_free * np.log(misfit) + len(chosen) * price)
+            criteria.append(n_free * np.log(misfit) + len(chosen) * penalty)
 
         while len(chosen) < most and (
             not fits or len(fits) - 1 - np.argmin(criteria) < _PATIENCE
         ):
-            chosen.append(self._best_beside(chosen))
+            chosen.append(self._best_addition(chosen))
             if len(chosen) > 1:
                 self._move_pair(chosen)
             consider()
@@ -91,20 +91,20 @@ class _Search:
     def _refine(self, chosen: list[int], max_iter: int) -> tuple[SparseEffect, float]:
         """Settle the locations in place, and return their fit with its misfit."""
         self.ridge = _RIDGE * self._fit(chosen)[1]
-        n_iter, converged = self._settle(chosen, max_iter)
+        n_iter, converged = self._relocate(chosen, max_iter)
         self.ridge = _RIDGE * self._fit(chosen)[1]
         moments, misfit = self._fit(chosen)
         effect = np.zeros(self.fields.shape[:2])
         effect[chosen] = self.size * moments.reshape(len(chosen), -1)
         return SparseEffect(effect.reshape(-1, 1), n_iter, converged), misfit
 
-    def _settle(self, chosen: list[int], max_iter: int) -> tuple[int, bool]:
+    def _relocate(self, chosen: list[int], max_iter: int) -> tuple[int, bool]:
         """Move each location to its best place given the others, until none moves."""
         for sweep in range(1, max_iter + 1):
             before = list(chosen)
             for slot, current in enumerate(before):
                 others = chosen[:slot] + chosen[slot + 1 :]
-                chosen[slot] = self._best_beside(others, current)
+                chosen[slot] = self._best_addition(others, current)
             if chosen == before:
                 return sweep, True
         return max_iter, False
@@ -118,7 +118,7 @@ class _Search:
         moments = np.linalg.solve(gram, rows @ self.pattern)
         return moments, np.sum((self.pattern - moments @ rows) ** 2) + LEAST_MISFIT
 
-    def _best_beside(self, others: list[int], current: int | None = None) -> int:
+    def _best_addition(self, others: list[int], current: int | None = None) -> int:
         """Return the location that, fitted along with ``others``, explains most."""
         explained = self._explained(others)
         best = int(np.argmax(explained))

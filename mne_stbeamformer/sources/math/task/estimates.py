@@ -1,5 +1,6 @@
 """Closed forms of the task-specific estimates, for given regression weights Θ.
 
+They are from chapter 5 of Bahramisharif's thesis, whose equations are numbered here.
 With lead field L, sensors X and design Y, the sources S minimise
 
     ‖S‖² + α ‖ΘᵀS - Y‖² + ‖LS - X‖² / λ²,
@@ -25,7 +26,7 @@ class MinimumNorm:
 
     @classmethod
     def of(cls, gain: Array, lambda2: float) -> "MinimumNorm":
-        """Return Lᵀ(LLᵀ + λ²I)⁻¹, or its limit for λ² = 0."""
+        """Return Lᵀ(LLᵀ + λ²I)⁻¹. For λ² = 0 that gives Sp (eq. 5.2)."""
         if lambda2 < 1e-6:
             # Squaring the lead field would lose the digits that an exact fit needs.
             left, values, right = np.linalg.svd(gain, full_matrices=False)
@@ -36,7 +37,7 @@ class MinimumNorm:
         return cls(gain, gain.T @ np.linalg.inv(gram))
 
     def unresolved(self, sources: Array) -> Array:
-        """Return the part of source patterns that the minimum norm does not recover."""
+        """Return (I - KL) s: the part of sources that the minimum norm K misses."""
         return sources - self.kernel @ (self.gain @ sources)
 
 
@@ -53,10 +54,13 @@ class Kernels:
 
 
 def task_kernels(inverse: MinimumNorm, theta: Array, alpha: float) -> Kernels:
-    """Return the kernels of Sn. With Y's least-squares fit for Y, they give Sl."""
+    """Return the kernels of the non-linear estimate Sn (eq. 5.6).
+
+    With Y's least-squares fit in place of Y, they give the linear Sl (eq. 5.5).
+    """
     unresolved = inverse.unresolved(theta)
-    spread = np.eye(theta.shape[1]) + alpha * theta.T @ unresolved
-    design = alpha * np.linalg.solve(spread, unresolved.T).T
+    capacitance = np.eye(theta.shape[1]) + alpha * theta.T @ unresolved
+    design = alpha * np.linalg.solve(capacitance, unresolved.T).T
     if inverse.exact:
         # A second projection removes the rounding by which the sensors would see it.
         design = inverse.unresolved(design)
@@ -64,7 +68,7 @@ def task_kernels(inverse: MinimumNorm, theta: Array, alpha: float) -> Kernels:
 
 
 def balanced_alpha(theta: Array) -> float:
-    """Return the α that gives I and αΘΘᵀ the same trace, or 0 without weights."""
+    """Return α = m / Tr(ΘᵀΘ) for m sources (eq. 5.7), or 0 without weights."""
     size = float(np.sum(theta**2))
     return len(theta) / size if size else 0.0
 

@@ -11,7 +11,12 @@ from .beamformer import Beamformers, beamformer_weights
 from .estimates import Kernels, MinimumNorm, kernels_around, task_kernels
 from .moments import Moments, fold_moments
 from .own_activity import own_activity_kernel
-from .sparse_pattern import missed_share, pattern_decoder, pattern_gauge, sparse_effect
+from .sparse_pattern import (
+    missed_share,
+    pattern_decoder,
+    sparse_effect,
+    unit_gain_pattern_filters,
+)
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,10 @@ class _Solution:
     """A fit to standardised data.
 
     The design's zero is arbitrary, so its mean says nothing about the sources' mean.
-    ``gauge`` reads the value that takes its place from the mean of the sensors.
+    ``level_filter`` reads the design's level from the mean of the sensors instead.
     """
 
-    gauge: Array
+    level_filter: Array
     kernels: Kernels
     decoder: Array
     n_iter: int = 0
@@ -88,7 +93,7 @@ def fit_task(gain: Array, sensors: Array, design: Array, settings: Settings) -> 
         solution.kernels.sensors / gain_size,
         solution.kernels.design * (sensor_size / gain_size) / design_size,
     )
-    level = design_size * (solution.gauge @ sensor_mean) / sensor_size
+    level = design_size * (solution.level_filter @ sensor_mean) / sensor_size
     decoder = solution.decoder * design_size[:, None] / sensor_size
     pattern = moments.pattern * sensor_size / design_size
     return TaskFit(
@@ -122,23 +127,25 @@ def _solve_joint(
         guess = Kernels(own, found.effect - own @ moments.pattern)
         kernels = kernels_around(inverse, guess)
         pattern = inverse.gain @ found.effect
-        gauge = pattern_gauge(pattern, moments)
+        level_filter = unit_gain_pattern_filters(pattern, moments)
         decoder = pattern_decoder(pattern, moments)
-        course = found.n_iter, found.converged
+        convergence = found.n_iter, found.converged
         missed = missed_share(pattern, moments, folds)
     else:
         start = lasso_start(inverse.kernel, moments, folds)
         seen = moments.of_prediction() if is_linear else moments
         weights = alternate(inverse, seen, start, settings.max_iter)
         kernels = task_kernels(inverse, weights.theta, weights.alpha)
-        gauge = weights.theta.T @ inverse.kernel
+        level_filter = weights.theta.T @ inverse.kernel
         # Θ suits sources that hold the design, so without it the scale is off.
-        variance = np.linalg.pinv(gauge @ moments.xx @ gauge.T, hermitian=True)
-        decoder = (gauge @ moments.xy).T @ variance @ gauge
-        course, missed = (weights.n_iter, weights.converged), None
+        variance = np.linalg.pinv(
+            level_filter @ moments.xx @ level_filter.T, hermitian=True
+        )
+        decoder = (level_filter @ moments.xy).T @ variance @ level_filter
+        convergence, missed = (weights.n_iter, weights.converged), None
     if is_linear:
         kernels = _of_sensors_alone(kernels.through(moments.least_squares), moments)
-    return _Solution(gauge, kernels, decoder, *course, missed)
+    return _Solution(level_filter, kernels, decoder, *convergence, missed)
 
 
 def _solve_beamformer(

@@ -1,4 +1,4 @@
-"""What the sources that follow a design do besides.
+"""The activity of the fitted dipoles that the design does not explain.
 
 It is read from the sensors' residuals by a beamformer for all those sources together,
 and shrunk by the share of noise in that reading.
@@ -28,7 +28,7 @@ def own_activity_kernel(
         fields, sizes = ((axes.mT @ part[active])[:, 0] for part in (gain, slopes))
         misfit = moments.pattern - gain.reshape(-1, n).T @ effect
         fields += _field_errors(misfit, fields, sizes, moments, folds)
-        kernel[active] = axes * _least_error_filters(fields, gain, moments)[:, None]
+        kernel[active] = axes * _wiener_filters(fields, gain, moments)[:, None]
     return kernel.reshape(-1, n)
 
 
@@ -46,7 +46,7 @@ def _field_errors(
     return lengths * (real @ np.linalg.pinv(sizes * lengths, rtol=0.01)).T
 
 
-def _least_error_filters(fields: Array, gain: Array, moments: Moments) -> Array:
+def _wiener_filters(fields: Array, gain: Array, moments: Moments) -> Array:
     inverse = np.linalg.inv(residual_covariance(moments))
     whitened = fields @ inverse
     unit_gain = np.linalg.pinv(whitened @ fields.T, 1e-10, hermitian=True) @ whitened
@@ -54,13 +54,13 @@ def _least_error_filters(fields: Array, gain: Array, moments: Moments) -> Array:
     basis = np.linalg.qr(unit_gain.T)[0]
     power, axes = np.linalg.eigh(basis.T @ moments.residual @ basis)
     basis = basis @ axes
-    noise = _usual_power(gain, inverse, moments.residual)
+    noise = _median_noise_power(gain, inverse, moments.residual)
     kept = np.maximum(power - noise, 0) * reciprocal(power)
     return (unit_gain @ basis * kept) @ basis.T
 
 
-def _usual_power(gain: Array, inverse: Array, covariance: Array) -> float:
-    """Return the output of a beamformer of unit length at the median place."""
+def _median_noise_power(gain: Array, inverse: Array, covariance: Array) -> float:
+    """Return the median over locations of a unit-norm beamformer's output power."""
     filters = gain[:: 1 + len(gain) // _MOST_PROBES] @ inverse
     power, length = (
         np.sum(f * filters, (1, 2)) for f in (filters @ covariance, filters)

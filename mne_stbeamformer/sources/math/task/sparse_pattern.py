@@ -9,14 +9,15 @@ from .moments import Moments
 
 # Whitening more sharply than this would magnify the errors of the head model.
 _LEAST_LOADING = 0.05
-# A search can whiten more sharply while the pattern is weak. Its loading has a share of
-# the noise, one for the error of the covariance, and one for that of the head model,
-# which more samples do not lessen.
-_OF_NOISE, _OF_SAMPLING, _OF_PATTERN = 0.005, 0.3, 1e-4
-# An output is fitted again beside at most so many whose errors correlate with its own.
+# The dipole search can whiten more sharply while the pattern is weak. Its diagonal
+# loading has three terms: a share of the noise, one for the sampling error of the
+# covariance, and one for the error of the head model, which more samples do not lessen.
+_NOISE_LOADING, _SAMPLING_LOADING, _MODEL_LOADING = 0.005, 0.3, 1e-4
+# An output is refitted jointly with its partners: those whose estimation errors
+# correlate with its own, as in seemingly unrelated regressions.
 _MOST_PARTNERS, _LEAST_CORRELATION = 8, 0.2
-# A misfit of so many times the power of chance is real.
-_CLEARLY = 3
+# A residual is real from this multiple of the power that sampling error gives it.
+_REAL_RESIDUAL = 3
 
 
 def residual_covariance(moments: Moments) -> Array:
@@ -34,7 +35,7 @@ def pattern_decoder(pattern: Array, moments: Moments) -> Array:
     return np.linalg.solve(cross @ pattern.T + residual_covariance(moments), cross).T
 
 
-def pattern_gauge(pattern: Array, moments: Moments) -> Array:
+def unit_gain_pattern_filters(pattern: Array, moments: Moments) -> Array:
     """Return the filters of least noise that measure each pattern with a gain of 1."""
     whitener = np.linalg.inv(np.linalg.cholesky(residual_covariance(moments)))
     return np.linalg.pinv(whitener @ pattern, rtol=1e-9) @ whitener
@@ -45,15 +46,15 @@ def pattern_whitener(moments: Moments) -> Array:
     residual, n_samples = moments.residual, moments.n_samples
     n, n_outputs = moments.xy.shape
     noise, signal = np.trace(residual), np.sum(moments.pattern * moments.xy) / n_outputs
-    loading = (_OF_NOISE + _OF_SAMPLING * n / n_samples) * noise
-    loading += _OF_PATTERN * n_samples * signal
+    loading = (_NOISE_LOADING + _SAMPLING_LOADING * n / n_samples) * noise
+    loading += _MODEL_LOADING * n_samples * signal
     return np.linalg.inv(np.linalg.cholesky(residual + loading / n * np.eye(n)))
 
 
 def power_and_chance(
     patterns: Array, moments: Moments, folds: list[Moments]
 ) -> tuple[Array, Array]:
-    """Return each output's whitened power, and what its folds' scatter would give."""
+    """Return each pattern's whitened power, and that of its sampling error."""
     whitener = pattern_whitener(moments)
     shifts = [
         np.linalg.solve(moments.yy, (fold.xy - moments.pattern @ fold.yy).T)
@@ -69,7 +70,9 @@ def missed_share(fitted: Array, moments: Moments, folds: list[Moments]) -> Array
     """Return the share of each pattern beyond chance that a fit clearly leaves out."""
     whole, chance = power_and_chance(moments.pattern, moments, folds)
     left = power_and_chance(moments.pattern - fitted, moments, folds)[0]
-    return (left > _CLEARLY * chance) * (left - chance) * reciprocal(whole - chance)
+    return (
+        (left > _REAL_RESIDUAL * chance) * (left - chance) * reciprocal(whole - chance)
+    )
 
 
 def sparse_effect(gain: Array, moments: Moments, max_iter: int) -> SparseEffect:
@@ -90,9 +93,9 @@ def sparse_effect(gain: Array, moments: Moments, max_iter: int) -> SparseEffect:
     def locations(fit: SparseEffect) -> Array:
         return np.count_nonzero(fit.effect.reshape(len(gain), -1), axis=1) > 0
 
-    def beside_partners(output: int, suspects: Array | bool) -> SparseEffect:
+    def fit_jointly(output: int, candidates: Array | bool) -> SparseEffect:
         group = [output, *_partners(errors, output)]
-        used = [fields[locations(fits[other]) | suspects] for other in group[1:]]
+        used = [fields[locations(fits[other]) | candidates] for other in group[1:]]
         root, pattern = _given_partners(
             patterns[group],
             np.linalg.inv(errors[np.ix_(group, group)]),
@@ -106,9 +109,9 @@ def sparse_effect(gain: Array, moments: Moments, max_iter: int) -> SparseEffect:
         # A misplaced partner would mislead. The regression on this output alone mixes
         # their sources, but has the least noise, so it shows where they may be.
         mixed = fit_dipoles(fields, whitener @ moments.xy[:, output], n_free, max_iter)
-        fits[output] = beside_partners(output, locations(mixed))
+        fits[output] = fit_jointly(output, locations(mixed))
     for output in linked:
-        fits[output] = beside_partners(output, False)
+        fits[output] = fit_jointly(output, False)
     return SparseEffect(
         np.hstack([fit.effect for fit in fits]),
         max(fit.n_iter for fit in fits),
@@ -118,10 +121,10 @@ def sparse_effect(gain: Array, moments: Moments, max_iter: int) -> SparseEffect:
 
 def _partners(errors: Array, output: int) -> list[int]:
     spread = np.sqrt(np.diag(errors))
-    likeness = np.abs(errors[output]) / (spread * spread[output])
-    likeness[output] = 0
-    best = np.argsort(-likeness)[:_MOST_PARTNERS]
-    return best[likeness[best] > _LEAST_CORRELATION].tolist()
+    correlation = np.abs(errors[output]) / (spread * spread[output])
+    correlation[output] = 0
+    best = np.argsort(-correlation)[:_MOST_PARTNERS]
+    return best[correlation[best] > _LEAST_CORRELATION].tolist()
 
 
 def _given_partners(

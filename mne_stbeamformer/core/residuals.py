@@ -51,7 +51,7 @@ def centred(values: Array, codes: Array) -> Array:
 class Residuals:
     """The differences ``trials - means[codes]``, computed only as they are needed.
 
-    Only the rows that they are ``among`` may teach; by default all may.
+    ``among`` holds the indices of the training trials; None means all.
     """
 
     trials: Array
@@ -81,11 +81,11 @@ class Residuals:
 
     @property
     def rows(self) -> Array:
-        """The trials that may teach."""
+        """The indices of the training trials."""
         return np.arange(len(self)) if self.among is None else self.among
 
     def without(self, test: Array) -> "Residuals":
-        """Return the same residuals, of which the ``test`` trials may not teach."""
+        """Return the same residuals, with the ``test`` trials held out."""
         return replace(self, among=np.setdiff1d(self.rows, test))
 
     def pilot(self) -> Array:

@@ -102,7 +102,8 @@ class AdaptedScorer:
         """Make each person's model only when it is needed, as it keeps large arrays."""
         for visits in self._visits:
             models = (
-                self.population.adaptation(self.people[name], True) for name in visits
+                self.population.adaptation(self.people[name], is_member=True)
+                for name in visits
             )
             yield Member(
                 [*zip(models, map(labellings.__getitem__, visits), strict=True)]
@@ -117,7 +118,7 @@ class AdaptedScorer:
     def _evidence(
         self, labellings: Mapping[Any, Labellings]
     ) -> tuple[Evidence | None, Array]:
-        """Return the evidence on a common template, and each person's first sum."""
+        """Return the total evidence, and each person's sums under the first labels."""
         total, sums = None, []
         if self.cohort.analysis.learns_template and len(self._visits) > 1:
             jobs = zip(self._members(labellings))

@@ -102,7 +102,7 @@ class Analysis(TemplateSettings, FilterSettings):
             )
         if self.adapt is True and not self._can_adapt:
             raise ValueError(
-                "adapt=True needs method='full', and cov='auto', 'oas' or 'structured'."
+                "adapt=True needs method='full', and a cov by name, such as 'auto'."
             )
 
     def suited_to(self, epochs: mne.BaseEpochs) -> "Analysis":

@@ -16,7 +16,12 @@ from ..components.fit import check_templates
 from ..components.math.alignment import shift_grid
 from ..components.math.crossfit import Scores, cross_fit
 from ..components.math.fixed_filters import FixedFilters
-from ..components.math.fold_templates import BestShift, Given, Learned, TemplateSource
+from ..components.math.fold_templates import (
+    BestShift,
+    Given,
+    RefinedWave,
+    TemplateSource,
+)
 from ..components.math.window_mean import main_maps, peak_within
 from ..components.pooling import Contribution, Pool
 from ..core.contrast import Labellings
@@ -132,7 +137,7 @@ def _source(person: Person, borrowed: Sensors | None) -> TemplateSource:
     person.labels.check_learnable(weights)
     if analysis.max_shift is None:
         search = person.search if analysis.refine else None
-        return Learned(sensors.types, weights, search, analysis.is_denoised)
+        return RefinedWave(sensors.types, weights, search, analysis.is_denoised)
     check_max_shift(analysis.max_shift, sensors.times)
     shifts = shift_grid(analysis.max_shift, sensors.sfreq)
     return BestShift(person.measured[0], shifts, person.recipe)

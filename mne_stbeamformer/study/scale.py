@@ -61,7 +61,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Scale:
-    """Volts or tesla of window mean for each common template, and that factor's error.
+    """Volts or tesla of window mean per unit of amplitude, and that factor's error.
 
     If it ``is_measured``, it is the contrast's effect on the window mean over its
     effect on the amplitude. Else it is the template's own window mean, ``nominal``.
@@ -100,7 +100,8 @@ class Scale:
         if not clarity > _MEASURABLE or len(analysis.components) > 1:
             return cls(nominal, 0.0, np.inf, False, nominal, clarity)
         factor = Estimate.of(results, window, "trials").effect / found.effect
-        # As in Fieller's theorem, the doubt is the error of what the ratio leaves over.
+        # Fieller: the error of window - factor × amplitude, over the amplitude's
+        # effect.
         level = "people" if subject_numbers(results).max() >= 2 else "trials"
         rest = Estimate.of(results, lambda p: window(p) - factor * amplitude(p), level)
         return cls(

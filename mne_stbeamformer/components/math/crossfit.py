@@ -57,7 +57,7 @@ def cross_fit(
     measure: Measure,
     mapper: Mapper = in_turn,
 ) -> Scores:
-    """Measure each fold. Trials that ``residuals`` is not ``among`` teach nothing."""
+    """Measure each fold. Only trials in ``residuals.rows`` are ever fitted."""
     shared = recipe.noise(residuals) if recipe.may_share(residuals) else None
 
     def score(test: Array) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ class Given:
 
 
 @dataclass(frozen=True)
-class Learned:
+class RefinedWave:
     """The difference wave of the training trials, refined if there is a search."""
 
     types: Array

@@ -26,7 +26,7 @@ class Evidence:
     """What people say of μ: a precision matrix, and (labellings, shapes) sums.
 
     The evidence of independent people adds up, and μ's posterior follows from the
-    total.
+    total. ``chance_gains`` sums each recording's ``MatchedFilters.chance_gain``.
     """
 
     precision: Array

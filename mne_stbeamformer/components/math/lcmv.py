@@ -45,10 +45,16 @@ class Recipe:
         return replace(self, layout=replace(self.layout, known=space, n_cosines=count))
 
     def noise(self, residuals: Residuals) -> NoiseModel:
-        """Return a named covariance of the trials that may teach."""
+        """Return a named covariance of the training trials."""
         if self.cov == "auto":
             return fit_auto(residuals, self.layout, self.borrowed)
-        return COVARIANCES[self.cov](residuals, self.layout)
+        model = COVARIANCES[self.cov](residuals, self.layout)
+        if not 0 < model.ridge.penalty < np.inf:
+            raise ValueError(
+                f"The estimator {self.cov!r} set the penalty {model.ridge.penalty}. It "
+                "must call with_penalty with a finite, positive one."
+            )
+        return model
 
     def covariance(self, residuals: Residuals) -> Covariance:
         """Return any kind of covariance of the residuals."""

@@ -185,7 +185,7 @@ def _extent(study: Findings) -> Iterator[str]:
 def _noise(study: Findings) -> Iterator[str]:
     analysis = study.measurement.analysis
     name = analysis.cov if isinstance(analysis.cov, str) else repr(analysis.cov)
-    if analysis.method == "chained" and name in _COVARIANCES:
+    if analysis.method == "chained" and isinstance(analysis.cov, str):
         name = "oas"
     is_by_class = analysis.center == "condition" or analysis.adapts
     centre = "each condition's mean" if is_by_class else "their mean"

@@ -59,7 +59,7 @@ def fit_structured(residuals: Residuals, layout: Layout) -> NoiseModel:
     return replace(model, leverage=leverage(len(residuals.rows), *cells.shape))
 
 
-# What ``cov`` may name. Each fits the trials that ``residuals`` is ``among``.
+# What ``cov`` may name. Each is fitted on ``residuals.rows`` alone.
 COVARIANCES: dict[str, Callable[[Residuals, Layout], NoiseModel]] = {
     "auto": fit_auto,
     "oas": fit_oas,

@@ -15,9 +15,9 @@ from .whitening import Whitening
 class NoiseModel:
     """Σ = I + ZᵀWZ / λ, for centred trials Z after ``whitening``.
 
-    The ridge holds all trials, so that those which do not teach can be scored, and
-    last a trial that is flat. ``leverage`` is the share of a trial that the whitening
-    cancels for having seen it.
+    The ridge holds held-out trials too, with no weight, so that they can be scored. Its
+    last row is an epoch of zeros, the origin of ``absolute_amplitude``. ``leverage`` is
+    the fraction by which an amplitude shrinks because the whitening saw its trial.
     """
 
     whitening: Whitening

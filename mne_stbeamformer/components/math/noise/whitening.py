@@ -64,7 +64,7 @@ class Whitening:
 
 
 def leverage(n_trials: int, n_courses: float, n_maps: float) -> float:
-    """Return the share of a trial that a whitening cancels for having seen it.
+    """Return the fraction by which a trial shrinks if the whitening was fitted on it.
 
     One trial moves the spatial covariance by (courses + maps) / (trials × courses)
     along itself, and the temporal one by (courses + maps) / (trials × maps). The

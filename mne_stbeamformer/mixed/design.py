@@ -70,7 +70,7 @@ class Design:
         predictors = {v: variables.predictor(v) for v in formula.predictors}
         design = cls(
             response,
-            _matrix(formula.fixed, predictors, len(response)),
+            model_matrix(formula.fixed, predictors, len(response)),
             [_random_matrix(term, variables, predictors) for term in formula.random],
             variables.complete,
             {v: predictors[v] for term in formula.fixed.terms for v in term},
@@ -141,7 +141,7 @@ def _random_matrix(
         raise ValueError(
             f"{term.group!r} has one level only. Leave it out of the formula."
         )
-    matrix = _matrix(term.effects, predictors, len(levels))
+    matrix = model_matrix(term.effects, predictors, len(levels))
     n_effects = (levels.max() + 1) * len(matrix.names + matrix.dropped)
     if n_effects >= len(levels):
         raise ValueError(
@@ -154,7 +154,7 @@ def _random_matrix(
     return RandomMatrix(**vars(matrix), group=term.group, levels=levels)
 
 
-def _matrix(terms: Terms, predictors: Predictors, n_rows: int) -> Matrix:
+def model_matrix(terms: Terms, predictors: Predictors, n_rows: int) -> Matrix:
     """Choose the columns in R's order, but return them in the order of the formula."""
     places: list[tuple[int, ...]] = [(-1,)] * terms.intercept
     cells: list[Cell] = [{}] * terms.intercept

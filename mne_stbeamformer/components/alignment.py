@@ -11,6 +11,7 @@ from .._mne.agreement import baseline_of, template_like
 from .._mne.baselines import baseline_samples
 from .._mne.conditions import Contrast, contrast_labels
 from .._mne.contrasts import read_contrast
+from .._mne.copies import warn_of_copies
 from .._mne.sensors import Sensors, check_kind, unwrap
 from .._mne.templates import Templates, check_max_shift
 from .._runtime.messages import logger, progress, warn
@@ -22,6 +23,7 @@ from .artefacts import check_estimable, screen, warn_of_outliers
 from .fit import FilterSettings, check_templates
 from .math.alignment import effect_t, overlaps, shift_grid, shifted
 from .math.lcmv import Recipe
+from .math.noise.outliers import Screening
 from .math.waves import difference_waves
 
 __all__ = ["align_template"]
@@ -32,12 +34,17 @@ _SAME_DEFLECTION = 0.25
 
 @dataclass(frozen=True)
 class Bank:
-    """One person's data, and one template on them at a range of shifts in seconds."""
+    """One person's data, and one template on them at a range of shifts in seconds.
+
+    ``nulls`` are the templates to cancel, which do not move.
+    """
 
     sensors: Sensors
+    screening: Screening
     recipe: Recipe
     shifts: Array
     shapes: Array
+    nulls: Array
 
     @classmethod
     def of(
@@ -48,20 +55,23 @@ class Bank:
         picks: Picks,
     ) -> "Bank":
         """Check the data and the template, and shift the template."""
-        if len(templates.names) != 1:
+        if templates.n_measured != 1:
             raise ValueError("Give one template, as an Evoked.")
         sensors = unwrap(epochs, names=templates.shared_names(epochs.info, picks))
         check_max_shift(max_shift, sensors.times)
-        settings = FilterSettings()
-        settings.labels(sensors.inst)
+        warn_of_copies(sensors.data)
+        screening, settings = screen(sensors), FilterSettings()
         baseline = baseline_of(sensors.inst)
         template, offset = template_like(
             templates.sensors[0], sensors, baseline, "The template"
         )
-        recipe = settings.recipe(sensors)
-        shape = replace(templates, sensors=[template]).on(sensors)
+        shape = replace(templates.select([0]), sensors=[template]).on(sensors)
+        nulls = templates.select([*range(1, len(templates.names))])
+        shape = np.concatenate([shape, nulls.agreeing_with(sensors)])
+        recipe = settings.recipe(sensors, templates.cancels_eyes)
+        clean = Residuals.around(sensors.data, ~screening.is_outlier)
         recipe = recipe.within(
-            check_templates(shape, templates.names, sensors, recipe), shape
+            check_templates(shape, templates.names, sensors, recipe, clean), shape
         )
         warn_if_seen(sensors, templates.fingerprints, "The template")
         samples = shift_grid(max_shift, sensors.sfreq)
@@ -71,7 +81,8 @@ class Bank:
             before = baseline_samples(baseline, sensors.times[0], sensors.sfreq)
             if before.start >= 0 and before.stop <= len(sensors.times):
                 offset = shapes[..., before].mean(axis=2, keepdims=True)
-        return cls(sensors, recipe, samples / sensors.sfreq, shapes - offset)
+        shifts = samples / sensors.sfreq
+        return cls(sensors, screening, recipe, shifts, shapes - offset, shape[1:])
 
 
 @dataclass(frozen=True)
@@ -97,7 +108,7 @@ class ShiftProfile:
         """Filter the trials at each shift, with a covariance that uses no labels."""
         bank = Bank.of(epochs, templates, max_shift, picks)
         sensors, trials = bank.sensors, bank.sensors.data
-        sides, seen, screening = np.ones(len(trials)), [], screen(sensors)
+        sides, seen, screening = np.ones(len(trials)), [], bank.screening
         if contrast is not None:
             sides = contrast_labels(sensors.inst, contrast, least=2)
             seen = [provenance.fingerprint(sensors, np.flatnonzero(sides))]

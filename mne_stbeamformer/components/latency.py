@@ -12,23 +12,25 @@ from .._io.joins import Table, check_people, group_table, join_participants, loa
 from .._io.people import People, load_person, named_people
 from .._io.runner import Runner
 from .._mne.conditions import PerEpoch, assign_folds, condition_names
-from .._mne.copies import warn_of_copies
 from .._mne.sensors import Sensors
 from .._mne.tables import ADDED, named_freely, trial_table
-from .._mne.templates import Templates
+from .._mne.templates import Nulls, Templates
 from .._runtime.memory import check_memory
 from .._runtime.messages import warn
 from ..core.folds import CV
+from ..core.subspace import type_scales
 from ..core.typing import Array, Picks
 from .alignment import Bank
-from .artefacts import screen, warn_of_outliers
-from .math.latency import Estimates, estimate
+from .artefacts import warn_of_outliers
+from .math.latency import Estimates, aligned_peak, estimate
 from .math.window_mean import default_window, peak_cell
 
 __all__ = ["compute_latencies"]
 
 # The relative standard error from which the size of a latency effect is in doubt.
 _DOUBTFUL_SIZE = 0.2
+# A template that is so alike to the mean trial is taken to be that average.
+_OWN_AVERAGE = 0.9
 
 
 @mne.verbose
@@ -37,6 +39,7 @@ def compute_latencies(
     template: mne.Evoked,
     *,
     max_shift: float = 0.15,
+    nulls: Nulls = None,
     cv: CV = 5,
     groups: PerEpoch | None = None,
     picks: Picks = None,
@@ -58,9 +61,14 @@ def compute_latencies(
         alone.
     template : mne.Evoked
         The component as it appears in the trials themselves, such as the refined
-        average that ``make_template(epochs, tmin=..., tmax=...)`` gives.
+        average that ``make_template(epochs, tmin=..., tmax=...)`` gives. Jitter blurs
+        such an average, so it is sharpened if the trials ask for that, and latencies
+        count from the peak of the aligned trials.
     max_shift : float
         How far the component may move in either direction, in seconds.
+    nulls : mne.Evoked | "eyes" | list | dict | None
+        Responses to cancel, as in :func:`compute_amplitudes`. Give one that lies under
+        the component and does not move with it.
     cv : int | scikit-learn splitter
         The number of contiguous folds for the covariance, or a splitter that tests
         every epoch once, such as ``KFold``. It is not shown the conditions.
@@ -104,7 +112,7 @@ def compute_latencies(
     See Also
     --------
     align_template : One shift for all trials.
-    make_template
+    make_template, realign
 
     References
     ----------
@@ -122,7 +130,7 @@ def compute_latencies(
     >>> print(f"{table['latency_unshrunk'].mean():.2f} s")
     0.40 s
     """
-    settings = Templates.of(template), max_shift, cv, groups, picks
+    settings = Templates.of(template, nulls), max_shift, cv, groups, picks
     participants, people = load_table(participants), named_people(epochs, task)
     if people is None:
         name = file_label(epochs) if isinstance(epochs, str | os.PathLike) else None
@@ -151,9 +159,8 @@ def _latencies(
     bank = Bank.of(epochs, templates, max_shift, picks)
     sensors = bank.sensors
     check_memory(5 * sensors.data.nbytes, "Estimating latencies")
-    warn_of_copies(sensors.data)
     folds = assign_folds(epochs, np.zeros(len(epochs)), cv, groups)
-    is_outlier = screen(sensors).is_outlier
+    is_outlier = bank.screening.is_outlier
     warn_of_outliers({None: int(is_outlier.sum())}, "Their latencies are NaN.")
     used = np.flatnonzero(~is_outlier) if is_outlier.any() else slice(None)
     # A template that has left the epochs is no candidate.
@@ -161,7 +168,9 @@ def _latencies(
     inside = sizes > 0.3 * sizes.max()
     shifts = bank.shifts[inside]
     trials, shapes = sensors.data[used], bank.shapes[inside]
-    found = estimate(trials, shapes, shifts, sensors.sfreq, folds[used], bank.recipe)
+    found = estimate(
+        trials, shapes, bank.nulls, shifts, sensors.sfreq, folds[used], bank.recipe
+    )
     amplitudes, probability = found.amplitudes, found.probability
     unshifted = bank.shapes[len(sizes) // 2]
     lobe = default_window(unshifted, sensors.types)
@@ -173,8 +182,11 @@ def _latencies(
             "off. Raise max_shift, or align the template first."
         )
     _warn_of_amplitudes(found, condition_names(epochs)[used])
-    peak = _peak_time(unshifted, sensors)
     mean = probability @ shifts
+    if _is_average(unshifted[:, lobe], trials[..., lobe].mean(axis=0), sensors.types):
+        peak = _aligned_peak_time(unshifted, trials, mean, lobe, sensors)
+    else:
+        peak = _peak_time(unshifted, sensors)
     deviation = np.sqrt(np.sum(probability * (shifts - mean[:, None]) ** 2, axis=1))
     columns = {
         "amplitude": amplitudes,
@@ -185,6 +197,27 @@ def _latencies(
     rows = pd.RangeIndex(len(epochs))
     measures = pd.DataFrame(columns, index=rows[used]).reindex(rows)
     return trial_table(epochs, {**measures, ADDED + "outlier": is_outlier})
+
+
+def _is_average(template: Array, average: Array, types: Array) -> bool:
+    scale = type_scales(np.mean(average**2, axis=1), types)[:, None]
+    a, b = template / scale, average / scale
+    return bool(np.vdot(a, b) > _OWN_AVERAGE * np.linalg.norm(a) * np.linalg.norm(b))
+
+
+def _aligned_peak_time(
+    template: Array, trials: Array, shifts: Array, lobe: slice, sensors: Sensors
+) -> float:
+    """Return when a trial without a shift peaks, as the aligned trials show it.
+
+    The peak of a plain average is not the component's: jitter moves it, unless the
+    component is symmetric. And a shift that all trials share is poorly determined,
+    since a response that does not move can make up for it.
+    """
+    channel, sample = peak_cell(template, sensors.types)
+    traces = np.sign(template[channel, sample]) * trials[:, channel]
+    peak = aligned_peak(traces, (shifts - shifts.mean()) * sensors.sfreq, lobe)
+    return float(sensors.times[0] + peak / sensors.sfreq - shifts.mean())
 
 
 def _peak_time(template: Array, sensors: Sensors) -> float:

@@ -6,11 +6,10 @@ spreads are learned from all trials by maximum likelihood.
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import gammaln, log_softmax, softmax
+from scipy.special import digamma, gammaln, log_softmax, softmax
 
 from ...core.typing import Array
 
@@ -18,24 +17,35 @@ from ...core.typing import Array
 _EXTREME = 5.0
 # The slopes that can be believed; others come from too few trials, or from no jitter.
 _KEPT = (0.7, 1.1)
+# The log likelihood that a sharper template must gain, which chance seldom gives.
+_SHARPER = 3.0
 
 
 @dataclass(frozen=True)
 class Posterior:
     """For each trial and shift: its probability, and the amplitude's mean given it.
 
-    ``outputs`` are the readings without the fixed response, and ``noise`` their error
-    variance.
+    The component at each shift is a mixture of the given templates, ``sharpening``.
+    ``outputs`` are its readings without the fixed response, ``noise`` their error
+    variance, and ``overlap`` what each shift's filter reads of each other shift.
     """
 
     probability: Array
     amplitude: Array
     outputs: Array
     noise: float
+    overlap: Array
+    sharpening: Array
 
 
 class _Model:
-    """The likelihood of the readings, on axes in which their noise is white."""
+    """The likelihood of the readings, on axes in which their noise is white.
+
+    The parameters are the mean amplitude, the mean shift, the logarithms of the
+    amplitudes' variance, the shifts' spread, the noise and its degrees of freedom, and
+    the blur. An average of jittered trials is the component plus half the jitter's
+    variance times its second derivative, so the blur is how much of that to take out.
+    """
 
     def __init__(self, outputs: Array, overlap: Array, shifts: Array) -> None:
         values, axes = np.linalg.eigh(overlap)
@@ -46,84 +56,128 @@ class _Model:
         white = outputs @ to_white / self.unit
         self.mean, self.deviations = white.mean(axis=0), white - white.mean(axis=0)
         self.templates = overlap @ to_white
-        self.gains = np.sum(self.templates**2, axis=1)
         self.shifts = 6 * shifts / np.ptp(shifts)
+        self.step = self.shifts[1] - self.shifts[0]
+        bends = np.diff(np.eye(len(shifts)), 2, axis=0) / self.step**2
+        self.bend = np.pad(bends, ((1, 1), (0, 0)), mode="edge")
+        self.bends = self.bend @ self.templates
 
     def fit(self) -> Array:
         """Search from the best match of the mean trial, and from the template's time.
 
         A fixed response can cancel the component in the mean, so the second search
-        starts from an amplitude that the single trials suggest.
+        starts from an amplitude that the single trials suggest. The template is then
+        sharpened, if the trials clearly ask for it.
         """
-        match = self.templates @ self.mean / self.gains
-        best = np.argmax(match * np.sqrt(self.gains))
+        gains = np.sum(self.templates**2, axis=1)
+        match = self.templates @ self.mean / gains
+        best = np.argmax(match * np.sqrt(gains))
         own = np.argmin(np.abs(self.shifts))
         starts = [(match[best], self.shifts[best]), (2.0, 0.0)]
         if match[own] < 0:
             starts.append((match[own], 0.0))
-        fits = [self._search(*start) for start in starts]
-        return min(fits, key=lambda fit: fit.fun).x
+        noise = max(np.median(self.deviations**2) * 2, 1e-8)
+        rest = [*np.log([0.1, max(0.6, self.step), noise, 30]), 0]
+        fits = [self._search(np.r_[first, rest], 0) for first in starts]
+        # Amplitudes of both signs can mimic a shift, but describe no component.
+        of_one_sign = [fit for fit in fits if abs(fit.x[0]) > np.exp(fit.x[2] / 2)]
+        plain = min(of_one_sign or fits, key=lambda fit: fit.fun)
+        sharp = self._search(plain.x, 1)
+        gain = (plain.fun - sharp.fun) * len(self.deviations)
+        return sharp.x if gain > _SHARPER else plain.x
 
-    def evaluate(self, parameters: Array) -> tuple[float, Posterior]:
-        """Return minus the log likelihood per trial, and the posterior."""
-        mean, centre = parameters[:2]
-        variance, spread, noise, tails = np.exp(parameters[2:])
+    def evaluate(self, parameters: Array) -> tuple[float, Array, Posterior]:
+        """Return minus the mean log likelihood, its gradient, and the posterior."""
+        mean, centre, blur = parameters[[0, 1, 6]]
+        variance, spread, noise, tails = np.exp(parameters[2:6])
         n_trials, n_axes = self.deviations.shape
-        log_prior = log_softmax(-0.5 * ((self.shifts - centre) / spread) ** 2)
+        templates = self.templates - blur * self.bends
+        gains, distance = np.sum(templates**2, axis=1), (self.shifts - centre) / spread
+        log_prior = log_softmax(-0.5 * distance**2)
+        prior = np.exp(log_prior)
         # Whatever else the mean trial holds is the fixed response.
-        moving = mean * np.exp(log_prior) @ self.templates
-        trials = self.deviations + moving
-        outputs = trials @ self.templates.T
-        surprise = outputs - mean * self.gains
-        change = surprise * (variance / (noise + variance * self.gains))
+        moving = mean * prior @ templates
+        trials, fixed = self.deviations + moving, self.mean - moving
+        outputs = trials @ templates.T
+        surprise, trust = outputs - mean * gains, variance / (noise + variance * gains)
+        amplitude = mean + trust * surprise
         misfit = np.sum(trials**2, axis=1, keepdims=True) - mean * outputs
-        misfit = np.maximum(misfit - (mean + change) * surprise, 0) / noise
+        misfit = np.maximum(misfit - amplitude * surprise, 0)
         # Student's t, with ``tails`` degrees of freedom.
-        joint = log_prior - 0.5 * np.log1p(variance * self.gains / noise)
-        joint = joint - (tails + n_axes) / 2 * np.log1p(misfit / tails)
+        power, log_misfit = (tails + n_axes) / 2, np.log1p(misfit / (noise * tails))
+        joint = log_prior + 0.5 * np.log(trust * noise / variance) - power * log_misfit
         peak = joint.max(axis=1, keepdims=True)
         weights = np.exp(joint - peak)
         total = weights.sum(axis=1, keepdims=True)
+        weights /= total
         fit = np.mean(peak + np.log(total)) - n_axes / 2 * np.log(noise * tails)
-        fit += gammaln((tails + n_axes) / 2) - gammaln(tails / 2)
+        fit += gammaln(power) - gammaln(tails / 2)
         # Where the trials cannot tell the two apart, prefer a small fixed response.
-        fixed = np.sum((self.mean - moving) ** 2) + n_axes * noise / n_trials
-        fit -= n_axes / 2 * np.log(fixed) / n_trials
-        return -fit, Posterior(
-            weights / total,
-            self.unit * (mean + change),
+        floor = n_axes * noise / n_trials
+        size = fixed @ fixed + floor
+        preference = n_axes / (2 * n_trials)
+        fit -= preference * np.log(size)
+
+        # The chain rule, from the misfit back to the parameters.
+        shares, by_size = weights.mean(axis=0), preference / size
+        slopes = weights * (power / n_trials) / (noise * tails + misfit)
+        pulls, surprises = slopes * amplitude, slopes * surprise
+        by_moving = 2 * (pulls.sum(axis=0) @ templates - slopes.sum(axis=1) @ trials)
+        by_moving += 2 * by_size * fixed
+        by_gains = -np.sum(pulls * amplitude, axis=0) - shares * trust / 2
+        by_templates = 2 * (pulls.T @ trials + by_gains[:, None] * templates)
+        by_templates += mean * np.outer(prior, by_moving)
+        by_prior = shares + mean * prior * (templates @ by_moving)
+        by_prior -= prior * by_prior.sum()
+        left = 1 - trust * gains
+        by_variance = np.sum(surprises * surprise, axis=0) @ (trust * left)
+        by_variance -= shares @ (trust * gains) / 2
+        by_scale = np.vdot(slopes, misfit) - n_axes / 2
+        by_tails = digamma(power) - digamma(tails / 2)
+        by_tails -= np.vdot(weights, log_misfit) / n_trials
+        gradient = [
+            2 * surprises.sum(axis=0) @ left + prior @ templates @ by_moving,
+            by_prior @ distance / spread,
+            by_variance,
+            by_prior @ distance**2,
+            by_scale - by_variance - by_size * floor,
+            by_scale + tails / 2 * by_tails,
+            -np.vdot(by_templates, self.bends),
+        ]
+        posterior = Posterior(
+            weights,
+            self.unit * amplitude,
             self.unit * outputs,
             self.unit**2 * noise,
+            templates @ templates.T,
+            np.eye(len(prior)) - blur * self.bend,
         )
+        return -fit, -np.array(gradient), posterior
 
     def size_error(self, parameters: Array) -> float:
         """Return the relative standard error of the mean amplitude, by curvature."""
-        steps = 0.02 * np.diag([parameters[0], 1, 1, 1, 1, 0])[:5]
-        curvature = np.zeros((len(steps), len(steps)))
-        for i, j in zip(*np.triu_indices(len(steps)), strict=True):
-            for a, b in product((1, -1), repeat=2):
-                moved = parameters + a * steps[i] + b * steps[j]
-                curvature[i, j] += a * b * self.evaluate(moved)[0]
-            curvature[j, i] = curvature[i, j]
-        curvature *= len(self.deviations) / (4 * 0.02**2)
+        scale = np.array([parameters[0], 1, 1, 1, 1])
+        changes = [
+            self.evaluate(parameters + step)[1] - self.evaluate(parameters - step)[1]
+            for step in 0.02 * scale[:, None] * np.eye(5, len(parameters))
+        ]
+        curvature = np.array(changes)[:, :5] * scale * len(self.deviations) / 0.04
         # A spread at its bound has no curvature, and is then taken to be roughly known.
-        values, axes = np.linalg.eigh(curvature)
+        values, axes = np.linalg.eigh((curvature + curvature.T) / 2)
         return float(np.sqrt(axes[0] ** 2 @ (1 / np.maximum(values, 1))))
 
-    def _search(self, mean: float, centre: float) -> optimize.OptimizeResult:
-        noise = max(np.median(self.deviations**2) * 2, 1e-8)
-        step = self.shifts[1] - self.shifts[0]
-        least, most = [1e-9, step, 1e-9, 3], [1e9, 6, 1e9, 1e3]
+    def _search(self, start: Array, most_blur: float) -> optimize.OptimizeResult:
+        least, most = [1e-9, self.step, 1e-9, 3], [1e9, 6, 1e9, 1e3]
         return optimize.minimize(
-            lambda parameters: self.evaluate(parameters)[0],
-            [mean, centre, *np.log([0.1, max(0.6, step), noise, 30])],
+            lambda parameters: self.evaluate(parameters)[:2],
+            start,
             method="L-BFGS-B",
-            # One-sided differences would let rounding move the result by 1e-5.
-            jac="3-point",
+            jac=True,
             bounds=[
                 (None, None),
                 (self.shifts[0], self.shifts[-1]),
                 *np.log([least, most]).T,
+                (0, most_blur),
             ],
             options={"ftol": 1e-10, "gtol": 1e-5},
         )
@@ -137,10 +191,10 @@ def infer(outputs: Array, overlap: Array, shifts: Array) -> tuple[Posterior, flo
     """
     model = _Model(outputs, overlap, shifts)
     parameters = model.fit()
-    return model.evaluate(parameters)[1], model.size_error(parameters)
+    return model.evaluate(parameters)[2], model.size_error(parameters)
 
 
-def unshrunk_shifts(posterior: Posterior, overlap: Array, shifts: Array) -> Array:
+def unshrunk_shifts(posterior: Posterior, shifts: Array) -> Array:
     """Return a shift for each trial whose expectation is the true one.
 
     The posterior mean is drawn toward the prior. What it leaves unexplained is still in
@@ -148,6 +202,7 @@ def unshrunk_shifts(posterior: Posterior, overlap: Array, shifts: Array) -> Arra
     filter follows a change in the mean shift whatever the distribution of the noise.
     """
     p, pull = posterior.probability, posterior.probability * posterior.amplitude
+    overlap = posterior.overlap
     shares, amplitude = p.mean(axis=0), pull.sum(axis=1).mean()
     offsets = shifts - shares @ shifts
     # Aim for a straight response over more than the shifts that were seen.
@@ -172,15 +227,15 @@ def unshrunk_shifts(posterior: Posterior, overlap: Array, shifts: Array) -> Arra
     return shares @ shifts + found / np.clip(kept, *_KEPT)
 
 
-def unbiased_amplitudes(posterior: Posterior, overlap: Array) -> Array:
+def unbiased_amplitudes(posterior: Posterior) -> Array:
     """Average the readings over the likely shifts, without the bias of choosing.
 
     Noise raises both a shift's reading and its probability. Stein's lemma gives the
     expected size of that bias, which is subtracted. What remains falls short wherever
     a wrong shift was likely, and is scaled up by the mean of that loss.
     """
-    p, gains = posterior.probability, np.diag(overlap)
-    pull = p * posterior.amplitude
+    p, overlap = posterior.probability, posterior.overlap
+    pull, gains = p * posterior.amplitude, np.diag(overlap)
     bias = np.sum(pull - p * (pull @ overlap) / gains, axis=1)
     readings = np.sum(p * posterior.outputs / gains, axis=1) - bias
     # Trials without the component have no timing to get wrong.

@@ -28,6 +28,9 @@ from .discriminants.projection import sensor_projection as sensor_projection
 from .discriminants.sliding_az import SlidingAz as SlidingAz
 from .discriminants.sliding_az import compute_sliding_az as compute_sliding_az
 from .components.template import make_template as make_template
+from .overlap.fit import deconvolve as deconvolve
+from .overlap.realign import realign as realign
+from .overlap.responses import Deconvolution as Deconvolution
 from .sources.dynamic import dynamic_beamformer as dynamic_beamformer
 from .sources.dynamic_model import DynamicBeamformer as DynamicBeamformer
 from .sources.dynamic_model import read_dynamic_beamformer as read_dynamic_beamformer

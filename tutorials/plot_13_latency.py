@@ -45,7 +45,14 @@ figure = template.plot_joint([template.get_peak()[1]])
 # each trial's peak. With the trials sorted by it, the P3 at Pz runs diagonally.
 
 table = stb.compute_latencies(epochs, template, max_shift=0.15)
-figure = stb.viz.plot_sorted_trials(epochs, table["latency"], "Pz")
+marks = {"P3": table["latency"], "Press": "rt"}
+figure = stb.viz.plot_sorted_trials(epochs, table["latency"], "Pz", marks=marks)
+
+# %%
+# Cut anew around these latencies, the trials average to a P3 that peaks at time 0.
+
+aligned = stb.realign(epochs, table["latency"])
+figure = aligned.average().plot(picks="Pz", spatial_colors=False)
 
 # %%
 # By how much is it later?

@@ -79,7 +79,8 @@ def simulated(n_people):
         yield {"scenario": name, **pd.DataFrame(rows).mean()}
 
 
-def reaction_times():
+def targets():
+    """Return the trials of ``target_detection``, and the template of their P3."""
     raw = mne.io.read_raw(
         stb.datasets.find_recording("target_detection") / "sub-01_raw.fif"
     )
@@ -92,7 +93,11 @@ def reaction_times():
         raw, events, event_id, -0.2, 0.9, metadata=metadata, preload=True
     )
     epochs = epochs["rt > 0"]
-    template = stb.make_template(epochs, tmin=0.3, tmax=0.6, roi=["Pz"])
+    return epochs, stb.make_template(epochs, tmin=0.3, tmax=0.6, roi=["Pz"])
+
+
+def reaction_times():
+    epochs, template = targets()
     for name, found in latencies(epochs, template)[1].items():
         result = pearsonr(found, epochs.metadata["rt"])
         low, high = result.confidence_interval()
@@ -103,6 +108,18 @@ def reaction_times():
             "low": low,
             "high": high,
         }
+
+
+def origin():
+    """Return where the real trials peak, once aligned on their latencies."""
+    epochs, template = targets()
+    table = stb.compute_latencies(epochs, template, max_shift=MAX_SHIFT)
+    aligned = stb.realign(epochs, table["latency"]).average(["Pz"])
+    yield {
+        "Mean latency (ms)": round(1000 * table["latency"].mean()),
+        "Aligned peak at Pz (ms)": round(1000 * aligned.get_peak(mode="pos")[1]),
+        "r with reaction time": table["latency"].corr(table["rt"]),
+    }
 
 
 def tables(simulations, real):
@@ -139,6 +156,7 @@ def main():
     correlations, amplitudes = tables(
         list(simulated(3 if quick else 8)), list(reaction_times())
     )
+    show("latency_origin", origin())
     show("latency_correlations", correlations)
     show("latency_amplitudes", amplitudes)
 

@@ -110,6 +110,33 @@ def real(n_runs, confounded=False):
     return both.groupby("Recording", sort=False)
 
 
+def faked_by_amplitude(n_pairs):
+    """Make each half of the same trials the larger once, so that noise cancels."""
+
+    def difference(background, seed, half):
+        random = np.random.default_rng(seed)
+        n_trials = min(N_TRIALS, len(background) // 8 * 8)
+        large = random.permutation(n_trials) % 2 == half
+        amplitudes = np.where(large, 4 / 3, 2 / 3) * random.normal(1, 0.2, n_trials)
+        latencies = random.normal(0.4, JITTER, n_trials)
+        with warnings.catch_warnings(action="ignore"):
+            table = stb.compute_latencies(
+                *add_component(background, amplitudes, latencies, random)
+            )
+        errors = table["latency_unshrunk"] - latencies
+        return 1000 * (errors[large].mean() - errors[~large].mean())
+
+    rows = []
+    for name in tqdm(RECORDINGS):
+        people = backgrounds(name)
+        for seed in range(n_pairs):
+            both = [difference(people[seed % len(people)], seed, h) for h in (0, 1)]
+            rows += [(label, np.mean(both)) for label in (f"`{name}`", "All")]
+    runs = pd.DataFrame(rows, columns=["Recording", "Larger minus smaller, ms"])
+    table = _mean(runs.groupby("Recording"), 1).reset_index()
+    return table.sort_values("Recording", key=lambda names: names == "All")
+
+
 def _mean(values, digits=2):
     return values.agg(lambda v: f"{v.mean():.{digits}f} ± {v.sem():.{digits}f}")
 
@@ -236,6 +263,7 @@ def main():
     show("latency_one_person", in_one_person(crossed))
     confounded = real(2 if quick else 12, confounded=True)
     show("latency_by_amplitude", by_amplitude(crossed, confounded))
+    show("latency_faked", faked_by_amplitude(2 if quick else 20))
     show("latency_groups", in_groups(8 if quick else 400))
 
 

@@ -18,6 +18,7 @@ from ..components.diagnostics import TemplateFit, template_fit
 from ..components.math.trial_error import standard_errors
 from ..core.roc import roc_area
 from ..core.typing import Picks, Seed
+from ..overlap.corrected import NOT_EXCHANGEABLE
 from .cohort import Cohort
 from .fitting import Fit
 from .grand_average import people_effects
@@ -188,7 +189,10 @@ def _tests(
         return {}
     check_test(measurement.analysis, None, count)
     if not (levels := possible_levels(measurement, blocks)):
-        warn("No test was run, because no block holds both conditions of the contrast.")
+        why = "because no block holds both conditions of the contrast."
+        warn(
+            NOT_EXCHANGEABLE if measurement.is_corrected else f"No test was run, {why}"
+        )
     tests: dict[str, list[PermutationTest]] = {}
     for level in levels if every_level else levels[:1]:
         for name, test in fit.tests(level, count, blocks, random).items():

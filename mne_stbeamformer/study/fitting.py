@@ -13,6 +13,7 @@ from ..core.typing import Seed
 from . import checks
 from .cohort import Cohort
 from .measurement import Measurement, Scorer, measure
+from .overlap import doubt_about_timing, with_neighbours
 from .relabelling import check_test, relabelled
 from .significance import PermutationTest, summarised
 
@@ -40,7 +41,9 @@ class Fit:
         in_volts: bool = False,
     ) -> "Fit":
         """Measure people, and warn if a clear effect is not the named component."""
-        fit = cls(*measure(cohort, participants, keep_details), in_volts)
+        measurement, scorer = measure(cohort, participants, keep_details)
+        fit = cls(with_neighbours(measurement, cohort), scorer, in_volts)
+        fit.say(doubt_about_timing(measurement))
         fit.warn_if_doubtful()
         return fit
 

@@ -72,6 +72,11 @@ class Measurement:
         return sum(result.trials.n_seen for result in self.results.values())
 
     @property
+    def is_corrected(self) -> bool:
+        """Whether any trials are corrected for overlap, and so not exchangeable."""
+        return any(result.trials.is_corrected for result in self.results.values())
+
+    @property
     def fingerprints(self) -> list[str]:
         """What identifies the trials whose labels the templates have seen."""
         own = [result.trials.fingerprint for result in self.results.values()]

@@ -15,6 +15,7 @@ from ..mixed.design import Design
 from ..mixed.estimates import Estimates
 from ..mixed.model import MixedModel, fit_linear_model
 from ..mixed.own_contrast import BOTH, PERMUTATION, OwnContrast
+from ..overlap.corrected import NOT_EXCHANGEABLE
 from .measurement import Measurement
 from .significance import PermutationTest
 
@@ -50,6 +51,8 @@ class StudyModel:
         ``test`` gives the permutation test of the first, whose own table this then is.
         """
         is_alone = bool(measurements) and not measurements[0].subjects.any()
+        if is_alone and measurements[0].is_corrected:
+            raise ValueError(NOT_EXCHANGEABLE)
         columns = formula_columns(formula, needs_random=not is_alone)
         if is_alone and "subject" in columns and "subject" not in table:
             raise ValueError(

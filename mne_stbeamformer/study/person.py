@@ -29,6 +29,7 @@ from ..core.folds import splits
 from ..core.residuals import Residuals
 from ..core.seen import originals
 from ..core.typing import Array
+from ..overlap.corrected import overlap_facts
 from .analysis import Analysis
 from .averages import Averages, condition_factors
 from .labels import Labels
@@ -124,6 +125,7 @@ class Person:
             self._eog_means(),
             averages,
             fingerprint,
+            **overlap_facts(whole, self.labels.values, analysis.tmax),
         )
 
     def _difference_wave(self, sides: Array) -> Sensors | None:

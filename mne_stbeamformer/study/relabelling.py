@@ -14,6 +14,7 @@ from ..core.batches import blocks as in_blocks
 from ..core.contrast import Labellings, t_values
 from ..core.nulls import reversals
 from ..core.typing import Array
+from ..overlap.corrected import NOT_EXCHANGEABLE
 from .analysis import Analysis
 from .labels import Exchange
 from .measurement import Measurement, Scorer
@@ -68,7 +69,8 @@ def exchanges(measurement: Measurement, blocks: Blocks) -> dict[Any, Exchange]:
 def possible_levels(measurement: Measurement, blocks: Blocks) -> list[str]:
     """Return the tests that can be run, the more general first if it has any power."""
     n_subjects = measurement.subjects.max() + 1
-    if not any(own.is_possible for own in exchanges(measurement, blocks).values()):
+    found = exchanges(measurement, blocks).values()
+    if measurement.is_corrected or not any(own.is_possible for own in found):
         return ["people"] if n_subjects > 1 else []
     return ["people", "trials"] if n_subjects >= FEWEST_PEOPLE else ["trials"]
 
@@ -83,6 +85,8 @@ def relabelled(
 ) -> dict[str, Outcome]:
     """Score everyone again under other labels, and pool them for each component."""
     people = {name: result.trials for name, result in measurement.results.items()}
+    if level == "trials" and measurement.is_corrected:
+        raise ValueError(NOT_EXCHANGEABLE)
     if level == "people":
         count = min(count, 2 ** int(measurement.subjects.max() + 1))
     n_estimates = len(people) * len(measurement.analysis.components)

@@ -31,6 +31,7 @@ from .findings import Findings
 from .fitting import Fit
 from .measurement import Measurement, measure
 from .models import StudyModel
+from .overlap import with_neighbours
 from .planning.pilot import Pilot, Target
 from .relabelling import check_test, possible_levels
 from .scale import Estimate
@@ -341,7 +342,8 @@ class Study(Summary):
             behavior=load_table(behavior, behavior_on),
             behavior_on=behavior_on,
         )
-        theirs = applied(self._measurement, Cohort(epochs, analysis, task, n_jobs))
+        cohort = Cohort(epochs, analysis, task, n_jobs)
+        theirs = with_neighbours(applied(self._measurement, cohort), cohort)
         return replace(theirs, participants=load_table(participants)).table(
             in_volts=True
         )

@@ -1,7 +1,7 @@
 """The table of trials: its rows, and the measures of each component."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import mne
@@ -38,6 +38,11 @@ class Trials:
     eog: dict[str, Array]
     averages: Averages | None
     fingerprint: str | None
+    # Whether the trials are corrected for overlap, and then whether they overlap; or
+    # else when other events come in them.
+    is_corrected: bool = False
+    has_neighbours: bool = False
+    timing: dict[str, Array] = field(default_factory=dict)
 
     def estimate(self, values: Array) -> tuple[float, float, int]:
         """Return the contrast of a measure, its standard error, and its freedom."""

@@ -2,12 +2,17 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 from sklearn.model_selection import KFold
 
 import mne_stbeamformer as stb
-from benchmarks.components import latency_effects
+from benchmarks.components import latency, latency_effects
 from mne_stbeamformer.components.math.latency import Readings
-from mne_stbeamformer.components.math.latency_model import infer, unshrunk_shifts
+from mne_stbeamformer.components.math.latency_model import (
+    _Model,
+    infer,
+    unshrunk_shifts,
+)
 from mne_stbeamformer.components.math.lcmv import Recipe
 
 CONTRAST = ("present", "absent")
@@ -102,8 +107,9 @@ def test_a_fixed_response_that_cancels_the_mean_leaves_the_slope():
     assert slope == pytest.approx(1, abs=0.15)
 
 
-def test_a_delay_keeps_its_size_when_an_opposite_peak_shares_it():
-    random, late = np.random.default_rng(0), np.arange(400) % 4 < 2
+def _under_an_opposite_peak(seed, is_cancelled):
+    """Return found ÷ true for a delay that a larger peak of another map shares."""
+    random, late = np.random.default_rng(seed), np.arange(400) % 4 < 2
     times, delays = np.arange(80) / 100, 0.04 * (late - 0.5)
     maps = np.array([[1, 1, 1, 1, 0, 0], [0, 0, 0, 1, 2, 2]])
 
@@ -116,10 +122,75 @@ def test_a_delay_keeps_its_size_when_an_opposite_peak_shares_it():
     trials += random.normal(0, 1.5e-6, trials.shape)
     info = mne.create_info(6, 100, "eeg")
     template = mne.EvokedArray(peaks(0, np.array([0.4]))[0], info)
-    table = stb.compute_latencies(mne.EpochsArray(trials, info), template)
+    other = mne.EvokedArray(peaks(1, np.array([0.38]))[0], info)
+    table = stb.compute_latencies(
+        mne.EpochsArray(trials, info), template, nulls=other if is_cancelled else None
+    )
     change = table.assign(truth=truth).groupby(late).mean(numeric_only=True).diff()
-    found, expected = change.iloc[1][["latency_unshrunk", "truth"]]
-    assert found == pytest.approx(expected, rel=0.1)
+    return change["latency_unshrunk"].iloc[1] / change["truth"].iloc[1]
+
+
+def test_a_delay_keeps_its_size_when_an_opposite_peak_that_shares_it_is_a_null():
+    found = [_under_an_opposite_peak(seed, True) for seed in range(5)]
+    assert np.mean(found) == pytest.approx(1, abs=0.1)
+
+
+def test_most_of_a_delay_survives_an_unknown_opposite_peak_that_shares_it():
+    # Filters that do not cancel the other peak's movement find a third of the delay.
+    found = [_under_an_opposite_peak(seed, False) for seed in range(5)]
+    assert 0.7 < np.mean(found) < 1.1
+
+
+def test_a_template_that_jitter_has_blurred_is_sharpened(background):
+    random = np.random.default_rng(0)
+    latencies = random.normal(0.4, 0.05, 400)
+    epochs, template = latency_effects.add_component(
+        background, random.normal(1.5, 0.3, 400), latencies, random
+    )
+    waves = np.exp(-0.5 * ((epochs.times - latencies[:, None]) / 0.05) ** 2)
+    template.data = np.outer(template.get_data(tmin=0.4)[:, 0], waves.mean(axis=0))
+    table = stb.compute_latencies(epochs, template, max_shift=0.2)
+    slope = np.polyfit(latencies, table["latency_unshrunk"], 1)[0]
+    assert slope == pytest.approx(1, abs=0.07)
+    assert table["amplitude"].mean() == pytest.approx(1.5, rel=0.2)
+
+
+def test_latencies_count_from_the_peak_of_a_lopsided_component():
+    random, times = np.random.default_rng(0), np.arange(200) / 200
+    truth = random.normal(0.35, 0.04, 200)
+    lags = times - truth[:, None]
+    waves = np.exp(-0.5 * (lags / np.where(lags < 0, 0.03, 0.12)) ** 2)
+    trials = 1e-6 * (waves[:, None] + random.normal(0, 0.3, (200, 4, 200)))
+    epochs = mne.EpochsArray(trials, mne.create_info(4, 200, "eeg"))
+    average = mne.EvokedArray(np.tile(1e-6 * waves.mean(axis=0), (4, 1)), epochs.info)
+    assert average.get_peak()[1] > truth.mean() + 0.025
+    table = stb.compute_latencies(epochs, average, max_shift=0.2)
+    assert table["latency"].mean() == pytest.approx(truth.mean(), abs=0.015)
+
+
+def test_real_trials_peak_at_their_latencies(recording):
+    recording("target_detection")
+    epochs, template = latency.targets()
+    table = stb.compute_latencies(epochs, template)
+    aligned = stb.realign(epochs, table["latency"]).average(["Pz"])
+    assert abs(aligned.get_peak(mode="pos")[1]) < 0.02
+    assert table["latency"].corr(table["rt"]) > 0.5
+
+
+def test_the_likelihood_has_the_gradient_of_finite_differences():
+    model = _Model(*_readings(50, 0.4, 0, 0.2)[0])
+    point = np.array([1.2, 0.3, -1, -0.3, -1, 2, 0.1])
+    expected = optimize.approx_fprime(point, lambda x: model.evaluate(x)[0], 1e-7)
+    np.testing.assert_allclose(model.evaluate(point)[1], expected, atol=1e-5)
+
+
+def test_alignment_warns_of_copied_trials():
+    epochs, template = with_deflections(0.33)
+    twice = mne.EpochsArray(epochs.get_data()[np.r_[:100, :10]], epochs.info)
+    with pytest.warns(RuntimeWarning, match="10 epochs are copies"):
+        stb.align_template(template, twice)
+    with pytest.warns(RuntimeWarning, match="10 epochs are copies"):
+        stb.stats.template_fit(twice, template)
 
 
 def _readings(n_trials, noise, seed, fixed=0.0):
@@ -140,7 +211,7 @@ def _readings(n_trials, noise, seed, fixed=0.0):
 @pytest.mark.parametrize("noise", [0.1, 0.4, 0.7])
 def test_the_slope_is_one_at_any_noise(noise):
     readings, truth = _readings(6000, noise, 0)
-    found = unshrunk_shifts(infer(*readings)[0], *readings[1:])
+    found = unshrunk_shifts(infer(*readings)[0], readings[2])
     assert np.polyfit(truth, found, 1)[0] == pytest.approx(1, abs=0.05)
 
 
@@ -151,6 +222,8 @@ def test_a_large_fixed_response_makes_the_size_uncertain_in_noise_alone():
     assert error(0.8, 0.3) > 0.2 > max(error(0.8, 0), error(0.1, 0.3))
 
 
+# In this person a fixed response does hide the component's size, and that is said.
+@pytest.mark.filterwarnings("ignore:The component is hard to tell")
 def test_huge_artefacts_leave_the_other_trials_as_they_are():
     person = stb.simulation.simulate_erp(
         120, trial_jitter=0.03, amplitudes=np.ones(120), rng=0

@@ -43,6 +43,21 @@ def _one_condition(epochs):
     return merged
 
 
+def _press_times(epochs):
+    return np.random.default_rng(0).uniform(0.2, 0.5, len(epochs.copy().drop_bad()))
+
+
+def _deconvolved(epochs):
+    merged = _one_condition(epochs)
+    return stb.deconvolve(
+        merged,
+        tmin={"all": merged.tmin, "press": -0.1},
+        tmax={"all": merged.tmax, "press": 0.1},
+        locked={"press": "rt"},
+        metadata=pd.DataFrame({"rt": _press_times(merged)}),
+    )
+
+
 @dataclass(frozen=True)
 class Case:
     """A call, and the values in its result, which go as the data's unit to ``degree``.
@@ -204,6 +219,23 @@ _COMPONENTS = [
             _one_condition(s.epochs), s.template, max_shift=0.25, cv=2
         ),
         lambda table: table[["amplitude", "latency", "latency_se", "latency_unshrunk"]],
+    ),
+    Case(
+        "deconvolve",
+        lambda s: _deconvolved(s.epochs),
+        lambda own: [own.evokeds["press"], own.standard_errors["press"]],
+        degree=1,
+    ),
+    Case(
+        "Deconvolution.get_epochs",
+        lambda s: _deconvolved(s.epochs).get_epochs("all"),
+        degree=1,
+    ),
+    Case(
+        "realign",
+        lambda s: stb.realign(s.epochs, _press_times(s.epochs)),
+        lambda epochs: epochs.copy().apply_proj().get_data("P3"),
+        degree=1,
     ),
     Case(
         "align_template",

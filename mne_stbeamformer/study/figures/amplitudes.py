@@ -1,5 +1,6 @@
 """Figures of a table of amplitudes."""
 
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -19,6 +20,7 @@ from ..._mne.tables import column, contrast_sides
 from ..._mne.units import display_unit
 from ...core.roc import roc_area
 from ...core.typing import Array
+from ...overlap.timing import seconds_per_epoch
 
 __all__ = ["plot_amplitudes", "plot_roc", "plot_sorted_trials"]
 
@@ -174,6 +176,7 @@ def plot_sorted_trials(
     values: Any,
     channels: str | list[str],
     *,
+    marks: Any = None,
     ax: Axes | None = None,
     show: bool = True,
 ) -> Figure:
@@ -189,6 +192,9 @@ def plot_sorted_trials(
         One value per epoch, or a metadata column.
     channels : str | list of str
         The channels to average, all of one type.
+    marks : array-like | str | dict | None
+        A time in each trial to draw over the image, such as its latency or reaction
+        time: seconds for each epoch, or a metadata column. A dict names several.
     ax : matplotlib.axes.Axes | None
         The axes to draw in.
     show : bool
@@ -249,6 +255,18 @@ def plot_sorted_trials(
     )
     ax.figure.colorbar(image, ax=ax, label=f"{where} ({unit})")
     ax.set(xlabel="Time (s)", ylabel="Trials, from low to high")
+    if marks is not None and not isinstance(marks, dict):
+        marks = {marks if isinstance(marks, str) else "": marks}
+    handles: list[Any] = []
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    for own, marker in zip((marks or {}).values(), cycle("o^sD")):
+        times = seconds_per_epoch(sensors.inst, own, "marks")[order]
+        face = "black" if len(handles) % 2 == 0 else "white"
+        style: dict[str, Any] = {"ms": 3, "mfc": face, "mec": "black", "mew": 0.5}
+        handles += ax.plot(times, np.arange(1, len(rows) + 1), marker, **style)
+    if any(marks or ()):
+        ax.legend(handles, [*map(literal, marks)], loc="upper left", fontsize="small")
+    ax.set(**limits)
     return finish(ax.get_figure(root=True), show)
 
 

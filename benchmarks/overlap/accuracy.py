@@ -1,0 +1,163 @@
+"""What overlap does to amplitudes, and what is left of that after deconvolution."""
+
+import warnings
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import stats
+from tqdm import tqdm
+
+import mne_stbeamformer as stb
+
+from ..measure import show, start
+from . import planted
+
+SETTINGS = dict(contrast=("hard", "easy"), **planted.WINDOW)
+N_PEOPLE = 8
+
+
+def _mean(values, digits=3):
+    return f"{np.mean(values):.{digits}f} ± {stats.sem(values):.{digits}f}"
+
+
+def _effect(epochs):
+    table = stb.fit_study(epochs, planted.template(), adapt=False, **SETTINGS).table
+    means = table[~table["outlier"]].groupby("condition")["amplitude"].mean()
+    return means["hard"] - means["easy"]
+
+
+def false_effects(n_people):
+    """Measure each person with both orders of the labels, so that the noise cancels."""
+    rows = []
+    for seed in tqdm(range(n_people)):
+        for is_swapped in False, True:
+            random = np.random.default_rng(seed)
+            own = planted.slower_presses(random, 200, is_swapped=is_swapped)
+            plain = planted.plain(*own)
+            trials = plain, planted.corrected(*own), planted.corrected(plain)
+            rows.append([*map(_effect, trials)])
+    effects = np.reshape(rows, (n_people, 2, 3)).mean(axis=1)
+    names = "Plain epochs", "Corrected, from Raw", "Corrected, from Epochs"
+    for name, own in zip(names, effects.T, strict=True):
+        yield {"Trials": name, "False effect, in templates": _mean(own)}
+
+
+def false_positives(n_people, n_studies):
+    """Test studies that are drawn from a pool of people, each with either labelling."""
+    pool = [
+        [
+            planted.slower_presses(np.random.default_rng(seed), is_swapped=is_swapped)
+            for is_swapped in (False, True)
+        ]
+        for seed in range(n_people)
+    ]
+    kinds = {"Plain epochs": planted.plain, "Corrected": planted.corrected}
+    for name, cut in kinds.items():
+        trials = [[cut(*own) for own in pair] for pair in pool]
+        random, found = np.random.default_rng(0), []
+        for _ in tqdm(range(n_studies if name == "Corrected" else n_studies // 4)):
+            chosen = random.choice(n_people, N_PEOPLE, replace=False)
+            people = [trials[index][random.integers(2)] for index in chosen]
+            test = stb.fit_study(people, **SETTINGS).test("people", rng=random)
+            found.append(100 * (test.pvalue <= 0.05))
+        yield {"Trials": name, "Studies": len(found), "p ≤ 0.05 (%)": _mean(found, 1)}
+
+
+def _window_means(raw, events):
+    """Subtract the neighbours' responses as MNE finds them, and average the window."""
+    evokeds = mne.stats.linear_regression_raw(raw, events, planted.EVENT_ID, -0.2, 0.8)
+    waves = {planted.EVENT_ID[k]: own.get_data("Pz")[0] for k, own in evokeds.items()}
+    rest, times = raw.get_data("Pz")[0], evokeds["easy"].times
+    lags = np.round(times * planted.SFREQ).astype(int)
+    for sample, _, code in events:
+        rest[sample + lags] -= waves[code]
+    trials = np.array([rest[sample + lags] + waves[code] for sample, _, code in events])
+    is_inside = (times > 0.299) & (times < 0.501)
+    return trials[:, is_inside].mean(axis=1) - trials[:, times <= 0].mean(axis=1)
+
+
+def neighbours(n_runs):
+    rows = []
+    for seed in tqdm(range(n_runs)):
+        own = planted.fast_stream(np.random.default_rng(seed), 1500, effect=2)
+        corrected, given = planted.corrected(*own), planted.template()
+        apart = corrected.copy()
+        apart.events[:, 0] *= 100
+        cases = {
+            "Plain epochs": (planted.plain(*own), given),
+            "Means subtracted": (apart, given),
+            "And solved together": (corrected, given),
+            "Means subtracted, learned template": (apart, None),
+            "And solved together, learned template": (corrected, None),
+        }
+        values = {
+            name: stb.fit_study(*case, **SETTINGS)
+            .table.set_index("epoch")["amplitude"]
+            .reindex(range(len(own[1])))
+            for name, case in cases.items()
+        }
+        values["MNE's regression, window mean"] = pd.Series(_window_means(*own[:2]))
+        codes, sizes = own[1][:, 2], own[2]["size"]
+        for name, found in values.items():
+            a, b = (x - x.groupby(codes).transform("mean") for x in (found, sizes))
+            shares = planted.neighbours_share(a.fillna(0).to_numpy(), b.to_numpy())
+            rows.append([name, *shares, a.corr(b) ** 2])
+    columns = ["Measure", "Share of the last", "Share of the next", "R²"]
+    table = pd.DataFrame(rows, columns=columns).groupby("Measure", sort=False)
+    return table.agg(_mean).reset_index()
+
+
+def coverage(n_runs):
+    rows = {"Raw": [], "Epochs": []}
+    for seed in range(n_runs):
+        own = planted.slower_presses(np.random.default_rng(seed))
+        for name, arguments in {"Raw": own, "Epochs": [planted.plain(*own)]}.items():
+            found = planted.deconvolved(*arguments)
+            press = found.evokeds["press"]
+            error = np.abs(press.data - planted.press(press.times))
+            rows[name].append(
+                np.mean(error < 1.96 * found.standard_errors["press"].data)
+            )
+    for name, own in rows.items():
+        yield {"From": name, "Coverage (%)": _mean(100 * np.array(own), 1)}
+
+
+def speller():
+    """Read each person's P3 filter at the flashes around a target."""
+    for file in sorted(stb.datasets.find_recording("p300_speller_raw").glob("*.fif")):
+        raw = mne.io.read_raw(file, preload=True)
+        events, event_id = mne.events_from_annotations(raw)
+        is_target = events[:, 2] == event_id["target"]
+        plain = mne.Epochs(raw, events, event_id, -0.1, 0.8, preload=True)
+        responses = stb.deconvolve(raw, tmin=-0.1, tmax=0.8, baseline=(None, 0))
+        row = {"Person": file.name[:6]}
+        trials = {"Plain": plain, "Corrected": responses.get_epochs(list(event_id))}
+        for name, epochs in trials.items():
+            table = stb.fit_study(
+                epochs, contrast=("target", "nontarget"), tmin=0.2, tmax=0.5, roi="Cz"
+            ).table.query("~outlier")
+            steps = [0, -4, -3, -2, -1, 1, 2, 3, 4]
+            design = [np.roll(is_target, -step)[table["epoch"]] for step in steps]
+            design = np.c_[np.transpose(design), np.ones(len(table))]
+            slopes = np.linalg.lstsq(design, table["amplitude"])[0]
+            row[name] = np.sqrt(np.mean(slopes[1:-1] ** 2)) / slopes[0]
+            error = np.std(table["amplitude"] - design @ slopes) / slopes[0]
+        row["From noise alone"] = error / np.sqrt(len(table) * is_target.var())
+        yield row
+
+
+def main():
+    quick = start(__doc__)
+    warnings.simplefilter("ignore", RuntimeWarning)
+    people = pd.DataFrame(speller()).set_index("Person")
+    people.loc["RMS"] = np.sqrt(np.mean(people**2, axis=0))
+    show("overlap_speller", people.round(3).reset_index())
+    show("overlap_neighbours", neighbours(2 if quick else 8))
+    show("overlap_false_effect", false_effects(2 if quick else 16))
+    show("overlap_coverage", coverage(3 if quick else 40))
+    show("overlap_false_positives", false_positives(*(8, 8) if quick else (40, 120)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Responses that overlap in time, and trials without their neighbours."""

@@ -1,0 +1,57 @@
+"""How corrected trials say what was taken out of them, through copies and files."""
+
+import json
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._mne.sensors import Sensors
+from .._runtime.messages import collect_warnings
+from ..core.typing import Array
+from .terms import predictors
+from .timing import has_neighbours, timing_of
+
+# Users rename and merge events, so each trial's type is kept in its metadata too.
+TYPE_COLUMN = "deconvolved_as"
+NOT_EXCHANGEABLE = (
+    "These trials are corrected for overlap, so they all share the error of the "
+    "responses that were subtracted, and no test over trials is valid. Test a group "
+    "over people. For one person, put the contrast in the formula of deconvolve, and "
+    "use that term's standard_errors."
+)
+_MARK = "Other events' responses are subtracted. Formulas: "
+
+
+def mark(epochs: mne.BaseEpochs, formulas: dict[str, str]) -> None:
+    """Note the formula of each of the trials' types in their description."""
+    epochs.info["description"] = _MARK + json.dumps(formulas)
+
+
+def is_corrected(epochs: mne.BaseEpochs) -> bool:
+    """Say whether epochs came from ``get_epochs``."""
+    has_column = epochs.metadata is not None and TYPE_COLUMN in epochs.metadata
+    return has_column or _MARK in (epochs.info["description"] or "")
+
+
+def overlap_facts(sensors: Sensors, values: Array, end: float | None) -> dict[str, Any]:
+    """Return what a study keeps of overlap: see :func:`timing_of` for the arguments."""
+    if is_corrected(sensors.inst):
+        return {"is_corrected": True, "has_neighbours": has_neighbours(sensors)}
+    return {} if np.isnan(values).all() else {"timing": timing_of(sensors, values, end)}
+
+
+def fitted_design(epochs: mne.BaseEpochs) -> Array:
+    """Return the (trials, terms) predictors of the means that neighbours have lost."""
+    text = (epochs.info["description"] or "").partition(_MARK)[2]
+    table = epochs.metadata
+    if not text or table is None or TYPE_COLUMN not in table:
+        raise ValueError(f"the column {TYPE_COLUMN!r} or info['description'] is gone")
+    formulas = json.JSONDecoder().raw_decode(text)[0]
+    parts = []
+    for name, rows in table.reset_index(drop=True).groupby(TYPE_COLUMN):
+        with collect_warnings():
+            own = predictors(formulas.get(name, "1"), rows, name)
+        parts.append(own.set_axis(rows.index).reindex(range(len(table)), fill_value=0))
+    return np.asarray(pd.concat(parts, axis=1), float)

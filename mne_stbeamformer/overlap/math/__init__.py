@@ -1,0 +1,1 @@
+"""The mathematics of overlapping responses, on arrays."""

@@ -138,11 +138,15 @@ def test_a_covariate_that_goes_with_the_contrast_leaves_the_template_and_the_tes
     group, random = simulated(6, 80), np.random.default_rng(0)
     truth = stb.simulation.simulate_erp(2).template.pick(CAP).crop(0.3, 0.5)
     for epochs in group.values():
-        epochs.metadata["rt"] = rt = epochs.events[:, 2] + random.normal(0, 0.7, 80)
-        epochs.get_data(copy=False)[:, :4] += 3e-6 * rt[:, None, None] * np.hanning(51)
+        epochs.metadata["effort"] = effort = epochs.events[:, 2] + random.normal(
+            0, 0.7, 80
+        )
+        epochs.get_data(copy=False)[:, :4] += (
+            3e-6 * effort[:, None, None] * np.hanning(51)
+        )
     with pytest.warns(RuntimeWarning, match="not in the window mean at 'Cz'"):
         plain = stb.fit_study(group, **N400)
-    adjusted = stb.fit_study(group, **N400, covariates="rt")
+    adjusted = stb.fit_study(group, **N400, covariates="effort")
     likeness = [
         np.corrcoef(s.template.data.ravel(), truth.data.ravel())[0, 1]
         for s in (plain, adjusted)

@@ -80,10 +80,14 @@ class Recording:
                 "mne.concatenate_epochs(..., add_offset=True)."
             )
         if share <= 0.25:
-            logger.info(
-                "The events are not the epochs' true times. Keeping them apart."
-            )
             spread = 1e3 * n_times
+            # Evenly spaced events are the ones that MNE makes up.
+            is_even = len(np.unique(np.diff(samples))) == 1
+            (logger.info if is_even else warn)(
+                "By their events these epochs overlap, but they share no samples, so "
+                "they are taken to lie far apart. If they do overlap, give the Raw, or "
+                "epochs with their true events."
+            )
         check_memory(sensors.data.nbytes, "Deconvolving these epochs")
         order = np.argsort(samples)
         data = np.empty((n_channels, n_epochs, n_times))

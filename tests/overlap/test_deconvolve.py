@@ -145,6 +145,9 @@ def test_made_up_events_are_not_taken_for_overlap():
         )
         assert_true(found)
         assert len(found.get_epochs("word")) == len(epochs)
+    bare.events[:, 0] += np.arange(len(bare)) % 2
+    with pytest.warns(RuntimeWarning, match="they share no samples"):
+        stb.deconvolve(bare, **SPAN)
 
 
 @pytest.mark.filterwarnings("ignore:The measurement information indicates a low-pass")

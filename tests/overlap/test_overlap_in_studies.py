@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pytest
@@ -34,7 +36,7 @@ def test_a_later_press_is_warned_of_and_its_false_effect_goes():
 
 
 @pytest.mark.parametrize("known_from", ["milliseconds", "annotations"])
-def test_other_events_are_found_where_users_keep_them(known_from):
+def test_other_events_are_found_where_users_keep_them(known_from, tmp_path):
     raw, events, table = presses(0, effect=3)
     if known_from == "annotations":
         onsets = events[:, 0] / planted.SFREQ + table.pop("rt")
@@ -42,7 +44,33 @@ def test_other_events_are_found_where_users_keep_them(known_from):
     else:
         table["reaction_time"] = 1000 * table.pop("rt")
     with pytest.warns(RuntimeWarning, match="goes with the contrast"):
-        stb.fit_study(planted.plain(raw, events, table), **SETTINGS)
+        study = stb.fit_study(planted.plain(raw, events, table), **SETTINGS)
+    study.save(tmp_path / "a-study.h5")
+    assert stb.read_study(tmp_path / "a-study.h5").table.equals(study.table)
+
+
+def test_corrected_trials_are_timed_without_the_press():
+    random = np.random.default_rng(0)
+    raw, events, table = planted.slower_presses(random, 200)
+    samples, jitter = events[:, 0], random.integers(-4, 5, 200)
+    raw = planted.recording(
+        random,
+        (planted.component, samples + jitter, np.full(200, 4)),
+        (
+            planted.press,
+            samples + (table["rt"] * planted.SFREQ).round().astype(int),
+            np.full(200, 4),
+        ),
+    )
+
+    def by_condition(trials):
+        times = stb.compute_latencies(trials, planted.template())
+        errors = times["latency_unshrunk"] - jitter[times["epoch"]] / planted.SFREQ
+        return abs(errors.groupby(times["condition"]).mean().diff().iloc[1])
+
+    with warnings.catch_warnings(action="ignore"):
+        assert by_condition(planted.plain(raw, events, table)) > 0.015
+    assert by_condition(planted.corrected(raw, events, table)) < 0.01
 
 
 def test_timing_that_is_harmless_gives_no_warning():

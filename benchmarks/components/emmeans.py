@@ -57,9 +57,9 @@ def make_design(seed):
     # Two designs in three lose most trials of one cell, and a third of one group's.
     if seed % 3:
         lost = np.where((table["c"] == "b") & (table["d"] == "v"), 0.6, 0)
-        table = table[
-            random.random(len(table)) > lost + 0.3 * (table["group"] == "old")
-        ]
+        is_kept = random.random(len(table)) > lost + 0.3 * (table["group"] == "old")
+        # An empty cell has no type III test, and is refused.
+        table = table[is_kept | ~table.duplicated(["c", "d", "group"])]
     fixed, effects = (
         random.choice(re.split("; |\n", t.strip())) for t in (FIXED, RANDOM)
     )

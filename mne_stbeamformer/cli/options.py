@@ -139,6 +139,13 @@ _STATISTICS = (
     Option("latency_range", "how far it may move, in s", kind=float, default=0.15),
     Option("blocks", "shuffle trials only within values of this column", "COLUMN"),
 )
+_FURTHER = {
+    "study": (
+        Option("sensitivity", "try other windows and sites", kind=bool, default=False),
+        Option("plan", "give the power of the next study", kind=bool, default=False),
+    ),
+    "amplitudes": (),
+}
 _RANDOM = (
     Option("n_permutations", "0 skips the test", kind=int, default=999),
     Option("seed", "seed of all random draws (default: 0)", kind=int, default=0),
@@ -159,6 +166,7 @@ SETTINGS = {
             *_COMPONENT,
             *own,
             *_STATISTICS,
+            *_FURTHER[command],
             *_RANDOM,
         )
     }
@@ -193,13 +201,13 @@ def make_parser(has_defaults: bool = True) -> argparse.ArgumentParser:
     _add_output(demo, "demo")
     for name, purpose in _PURPOSES.items():
         command = commands.add_parser(name, help=purpose, **style)
-        _add_settings(command, _ESTIMATOR[name], has_defaults)
+        _add_settings(command, name, has_defaults)
         _add_output(command, "results")
     return parser
 
 
 def _add_settings(
-    command: argparse.ArgumentParser, estimator: tuple[Option, ...], has_defaults: bool
+    command: argparse.ArgumentParser, name: str, has_defaults: bool
 ) -> None:
     command.add_argument("files", nargs="*", metavar="FILE", help=FILES.help)
     command.add_argument(
@@ -212,8 +220,8 @@ def _add_settings(
         (section("data"), _DATA),
         (section("contrast").add_mutually_exclusive_group(), CONTRASTS),
         (section("component"), _COMPONENT),
-        (section("filter"), estimator),
-        (section("statistics"), _STATISTICS + _RANDOM),
+        (section("filter"), _ESTIMATOR[name]),
+        (section("statistics"), _STATISTICS + _FURTHER[name] + _RANDOM),
     ):
         for option in options:
             option.add_to(group, has_defaults)

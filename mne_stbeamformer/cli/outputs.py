@@ -14,11 +14,12 @@ import pandas as pd
 from .._mne.tables import write_csv
 from .._runtime.folders import reserved, write_together
 from .._runtime.messages import warn
+from ..study.answers import Answers
 from ..study.findings import Findings
-from ..study.models import StudyModel
 from ..study.study import Study
 from ..study.tables import descriptions
 from ..study.tables.means import Names, means_table
+from ..study.tables.readable import ReadableModel
 from ..study.tables.results import Result
 from ..study.tables.trials import TrialTable
 
@@ -37,6 +38,7 @@ _OURS = (
     "amplitudes.json",
     "templates/*-ave.fif",
     "*-study.h5",
+    *(f"{name}.*" for name in descriptions.FURTHER),
 )
 
 
@@ -132,7 +134,8 @@ def tables(
     trials: TrialTable,
     results: list[Result],
     studies: list[Findings],
-    models: list[StudyModel],
+    models: list[ReadableModel],
+    answers: list[Answers],
 ) -> dict[str, Any]:
     """Return each table and its description, by the name of its file."""
     described = {
@@ -142,12 +145,32 @@ def tables(
     if len(tests := _tests(studies)):
         described["tests"] = _described(tests, descriptions.TESTS)
     if models:
-        terms = pd.concat([model.table() for model in models])
+        terms = pd.concat([model.fitted.table() for model in models])
         described["models"] = _described(terms, descriptions.MODELS)
+    for name, table in _further(models, answers).items():
+        described[name] = _described(table, descriptions.FURTHER[name])
     files: dict[str, Any] = {}
     for name, (table, entries) in described.items():
         files |= {f"{name}.csv": table, f"{name}.json": entries}
     return files
+
+
+def _further(
+    models: list[ReadableModel], answers: list[Answers]
+) -> dict[str, pd.DataFrame]:
+    """Stack the tables of each kind, led by the component and any formula."""
+    each = [({"component": own.label}, own.tables) for own in answers]
+    for model in models:
+        whose = {
+            "component": model.fitted.component,
+            "formula": model.fitted.model.formula,
+        }
+        each.append((whose, model.terms.tables))
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for lead, tables in each:
+        for name, table in tables.items():
+            parts.setdefault(name, []).append(table.assign(**lead)[[*lead, *table]])
+    return {name: pd.concat(own) for name, own in parts.items()}
 
 
 def _described(

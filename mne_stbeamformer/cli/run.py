@@ -3,6 +3,7 @@
 import shutil
 from argparse import Namespace
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import matplotlib
@@ -11,12 +12,14 @@ import mne
 from .._io.filenames import absolute
 from .._runtime.memory import check_draw_memory
 from .._runtime.messages import collect_warnings, showing_progress, warn
-from ..mixed.columns import formula_columns
+from ..mixed.columns import read_formula
+from ..study.answers import Answers
 from ..study.cohort import Cohort
 from ..study.findings import Findings
 from ..study.fitting import Fit
 from ..study.relabelling import VALUES_PER_PERSON
 from ..study.report.page import render
+from ..study.significance import PermutationTest
 from ..study.study import Study
 from ..study.tables.latencies import with_latencies
 from ..study.tables.readable import ReadableModel
@@ -38,7 +41,7 @@ def run(arguments: Namespace, say: Say) -> bool:
     out, is_new = arguments.out, not arguments.out.exists()
     presets_of(arguments)
     for formula in arguments.formula or ():
-        formula_columns(formula)
+        read_formula(formula, needs_random=arguments.command == "amplitudes")
     check_draw_memory(arguments.n_permutations, VALUES_PER_PERSON)
     folder = outputs.Folder(out, arguments.overwrite, [])
     with folder.held(), mne.use_log_level("warning"), showing_progress():
@@ -72,17 +75,19 @@ class _Job:
     def measure(self) -> list[Fit]:
         """Return each preset's amplitudes."""
         arguments, inputs = self.arguments, self.inputs
+        for formula in arguments.formula or ():
+            read_formula(formula, needs_random=len(inputs.people) > 1)
         can_resume = inputs.is_group and arguments.command != "demo"
-        cache = Path(arguments.out, ".resume") if can_resume else None
+        kept = Path(arguments.out, ".resume") if can_resume else None
         with collect_warnings() as self.notes:
             warn_of_changes(arguments.record, self.record)
-            planned = list(plans(arguments, inputs, cache))
+            planned = list(plans(arguments, inputs, kept))
         for note in self.notes:
             warn(note)
         fits = []
         for plan in planned:
             self.say(f"Measuring {plan.preset or 'amplitudes'}...")
-            cohort = Cohort(plan.epochs, plan.analysis, None, arguments.n_jobs, cache)
+            cohort = Cohort(plan.epochs, plan.analysis, None, arguments.n_jobs, kept)
             fits.append(Fit.of(cohort, inputs.participants, in_volts=self.is_study))
         return fits
 
@@ -99,21 +104,34 @@ class _Job:
                 results.append(result)
         trials = TrialTable.of(results)
         formulas = dict.fromkeys(arguments.formula or ())
-        models = [own for text in formulas for own in trials.models(text, results)]
-        self.say("Testing, and drawing the report...")
         test = arguments.n_permutations, arguments.blocks, arguments.seed
-        studies = [
-            Findings.of(fit, *test, every_level=not self.is_study) for fit in fits
+        found = [
+            cache(partial(Findings.of, fit, *test, not self.is_study)) for fit in fits
+        ]
+        tests = {
+            result.name: partial(_reported_test, own, result.key)
+            for fit, own in zip(fits, found, strict=True)
+            for result in results
+            if self.is_study and result.measurement is fit.measurement
+        }
+        models = [m for text in formulas for m in trials.models(text, results, tests)]
+        self.say("Testing, and drawing the report...")
+        studies = [own() for own in found]
+        wanted = {"sensitivity": arguments.sensitivity, "plan": arguments.plan}
+        answers = [
+            Answers.of(fit, own, wanted, arguments.n_permutations, arguments.seed)
+            for fit, own in zip(fits, studies, strict=True)
+            if self.is_study
         ]
         notes = [note for own in results for note in own.notes]
-        files = outputs.tables(trials, results, studies, [m.fitted for m in models])
+        files = outputs.tables(trials, results, studies, models, answers)
         files |= outputs.templates(results)
         if self.is_study:
             files |= {
                 f"{own.label or 'component'}-study.h5": _study(own) for own in studies
             }
         files["report.html"] = render(
-            studies, models, self.notes + notes, _methods(arguments)
+            studies, models, self.notes + notes, _methods(arguments), answers
         )
         if arguments.command != "demo":
             files["settings.toml"] = config_text(arguments, self.record)
@@ -124,6 +142,12 @@ class _Job:
         )
         print(f"Wrote {table} and {report}, with {len(written) - 2} more files")
         return all(result.is_complete for result in results)
+
+
+def _reported_test(
+    findings: Callable[[], Findings], key: str
+) -> PermutationTest | None:
+    return findings().reported_test(key)
 
 
 def _study(findings: Findings) -> Study:
@@ -158,8 +182,11 @@ def _print_findings(studies: list[Findings], models: list[ReadableModel]) -> Non
             print("No test was run, because the template has seen these labels.")
     for model in models:
         own = model.fitted
-        terms = model.coefficients().to_string(
-            index=False, float_format="{:.3g}".format
+        tables = [model.coefficients(), model.term_tables().get("anova")]
+        terms = "\n\n".join(
+            table.to_string(index=False, float_format="{:.3g}".format)
+            for table in tables
+            if table is not None
         )
         heading = f"\n{own.component or 'Model'}: {own.model.formula}"
         lines = heading, terms, model.units, own.rows_used, own.caveat

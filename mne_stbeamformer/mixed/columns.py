@@ -26,7 +26,7 @@ def unreadable(formula: str, error: FormulaError) -> ValueError:
     )
 
 
-def formula_columns(formula: str, needs_random: bool = True) -> list[str]:
+def formula_columns(formula: str) -> list[str]:
     """Return the names of the columns in a formula, the response first."""
-    variables = read_formula(formula, needs_random).variables
+    variables = read_formula(formula, needs_random=False).variables
     return [name for part in variables for name in part.names()]

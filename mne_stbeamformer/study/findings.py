@@ -130,6 +130,10 @@ class Findings:
         """Return the table's column of a component; by default of the first."""
         return column_name(measure, component or self.components[0], self.components)
 
+    def reported_test(self, component: str) -> PermutationTest | None:
+        """Return the test to report first, if any was run."""
+        return next(iter(self.tests.get(component, [])), None)
+
     def window_effect(self, component: str) -> WindowEffect:
         """Return the effect on the window mean, as any reported test has it."""
         measurement = self.measurement

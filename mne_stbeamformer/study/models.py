@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from ..overlap.corrected import NOT_EXCHANGEABLE
 from .measurement import Measurement
 from .significance import PermutationTest
 
+# Gives the permutation test of the contrast, if there is one, once it is needed.
+Test: TypeAlias = Callable[[], PermutationTest | None]
 _AMPLITUDES = ("window_amplitude", "absolute_amplitude", "peak_amplitude", "amplitude")
 
 
@@ -44,16 +47,16 @@ class StudyModel:
         component: str,
         measurements: list[Measurement],
         reml: bool = True,
-        test: Callable[[], PermutationTest] | None = None,
+        test: Test | None = None,
     ) -> "StudyModel":
         """Fit a formula to a table of trials that these measurements gave.
 
-        ``test`` gives the permutation test of the first, whose own table this then is.
+        ``test`` is that of the first, whose trials the table's index then numbers.
         """
         is_alone = bool(measurements) and not measurements[0].subjects.any()
         if is_alone and measurements[0].is_corrected:
             raise ValueError(NOT_EXCHANGEABLE)
-        columns = formula_columns(formula, needs_random=not is_alone)
+        columns = formula_columns(formula)
         if is_alone and "subject" in columns and "subject" not in table:
             raise ValueError(
                 "This study has one person. Leave the terms with subject out of the "
@@ -62,7 +65,7 @@ class StudyModel:
         amend = partial(_amended, columns[0], measurements, test)
         with collect_warnings() as notes:
             model = fit_linear_model(
-                table[~is_outlier], formula, reml, not is_alone, amend
+                table[~is_outlier.to_numpy()], formula, reml, not is_alone, amend
             )
             if "condition" in columns:
                 _warn_of_other_conditions(table)
@@ -86,11 +89,7 @@ class StudyModel:
 
     def coefficients(self) -> pd.DataFrame:
         """Return the fixed effects, with p and the degrees of freedom as text."""
-        terms = self.model.coefficients
-        return terms.assign(
-            df=terms["df"].map("{:.1f}".format),
-            pvalue=["< 0.0001" if p < 1e-4 else f"{p:.3g}" for p in terms["pvalue"]],
-        )
+        return rounded(self.model.coefficients)
 
     def table(self) -> pd.DataFrame:
         """Return the fixed effects, and then the random ones, a row each."""
@@ -111,10 +110,19 @@ class StudyModel:
         return table[[*first, *table.columns.drop(first)]]
 
 
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with any p and degrees of freedom as text."""
+    formats = dict.fromkeys(["df", "df_den"], "{:.1f}".format)
+    formats["pvalue"] = lambda p: "< 0.0001" if p < 1e-4 else f"{p:.3g}"
+    return table.assign(
+        **{k: table[k].map(f) for k, f in formats.items() if k in table}
+    )
+
+
 def _amended(
     column: str,
     measurements: list[Measurement],
-    test: Callable[[], PermutationTest] | None,
+    test: Test | None,
     estimates: Estimates,
     design: Design,
 ) -> Estimates:
@@ -146,7 +154,8 @@ def _amended(
     if measurement.n_seen:
         warn(note := f"{template_caveat(measurement)} So those get no p.")
         return replace(estimates, own_contrast=own, notes=(note,))
-    result = test()
+    if (result := test()) is None:
+        return estimates
     reaches = dict.fromkeys(
         ["amplitude", "absolute_amplitude"], np.ptp(result.interval)
     )

@@ -24,6 +24,7 @@ from ..components.beamformer import STBeamformer
 from ..core.typing import Seed, Verbose
 from ..mixed.model import MixedModel
 from . import storage
+from .answers import Answers, reported_models
 from .applying import applied, for_new_people, person_filter
 from .cohort import Cohort
 from .courses import time_courses
@@ -408,18 +409,29 @@ class Study(Summary):
         blocks: Blocks = None,
         rng: Seed = None,
         *,
+        formula: str | None = None,
+        sensitivity: bool = False,
+        plan: bool = False,
         verbose: Verbose = None,
     ) -> mne.Report:
         """Describe the study: its effect, test, doubts, figures, people and methods.
 
-        The test is the one that :meth:`test` runs by default.
+        The test is the one that :meth:`test` runs by default. If people have several
+        sessions, the report also gives the test-retest reliability.
 
         Parameters
         ----------
         n_permutations : int
             The number of permutations in the test of the contrast, or 0 for no test.
-        blocks, rng, verbose
+        blocks, rng
             As in :meth:`test`.
+        formula : str | None
+            Add this model, as in :meth:`fit_model`, with its F tests and marginal
+            means.
+        sensitivity, plan : bool
+            Add the result under nearby windows and sites, or the power of a next study.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
 
         Returns
         -------
@@ -428,7 +440,11 @@ class Study(Summary):
         """
         from .report.page import render
 
-        return render([Findings.of(self._fit, n_permutations, blocks, rng)])
+        fit, wanted = self._fit, {"sensitivity": sensitivity, "plan": plan}
+        findings = Findings.of(fit, n_permutations, blocks, rng)
+        models = [] if formula is None else reported_models(findings, formula)
+        answers = Answers.of(fit, findings, wanted, n_permutations, rng)
+        return render([findings], models, answers=[answers])
 
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Write the study to one HDF5 file, for :func:`read_study`.

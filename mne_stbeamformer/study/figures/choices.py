@@ -161,9 +161,10 @@ def plot_sensitivity(table: pd.DataFrame, *, show: bool = True) -> Figure:
     for name, label, marker, color in zip(
         tests, _MEASURES.values(), "ox", COLORS, strict=False
     ):
-        right.semilogx(table[name], rows, marker, color=color, label=label)
+        right.semilogx(table[name].clip(1e-20), rows, marker, color=color, label=label)
     right.axvline(0.05, color=GREY, linestyle=":", label="p = 0.05")
-    right.set_xlabel("p")
+    least = max(min(table[tests].min(axis=None), 0.01), 1e-20)
+    right.set(xlabel="p", xlim=(least / 2, 1.3))
     for ax in left, right:
         ax.axhspan(-0.5, 0.5, color=GREY, alpha=0.15, linewidth=0)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)

@@ -20,6 +20,7 @@ from ...components.fit import Cov, Tolerance
 from ...core.folds import CV
 from ...core.typing import Picks, Rank, Seed, Verbose
 from ..analysis import Adapt, Analysis, Span, Template
+from ..answers import Answers
 from ..cohort import Cohort
 from ..findings import Findings
 from ..fitting import Fit
@@ -28,6 +29,7 @@ from ..quality.precision import measurement_quality
 from ..relabelling import VALUES_PER_PERSON
 from ..significance import PermutationTest
 from ..tables.readable import ReadableModel
+from .answers import METHODS, answer_figures, answer_tables
 from .figures import Captioned, figures
 from .methods_text import (
     MODEL_REFERENCES,
@@ -45,6 +47,13 @@ _HEADINGS = {
     "ci_low": "95% interval from",
     "ci_high": "to",
     "std": "standard deviation",
+    "df_num": "df of the term",
+    "df_den": "df of the error",
+    "window_pvalue": "p of the window mean",
+    "n_trials": "trials per condition",
+    "n_people": "people",
+    "n_sessions": "sessions",
+    "icc": "ICC",
     "sme": "SME",
     "auc": "AUC",
     "window auc": "window AUC",
@@ -52,7 +61,7 @@ _HEADINGS = {
     "resemblance": "likeness",
     "effect_size": "Cohen's d",
     "reliability": "split-half reliability",
-    "trials_for_power": "trials per condition for 80% power",
+    "trials_for_power": "trials per condition for 80% power, with these filters",
 }
 _ABOUT_FLAGS = (
     "Flags explain weak results; leaving people out because of their effect would bias "
@@ -68,6 +77,11 @@ _ABOUT_TERMS = (
     "A factor's levels are compared with its first in alphabetical order. Beside an "
     "interaction, a factor's own term holds for the first level of the other factor."
 )
+_TERM_TABLES = {
+    "anova": "Each term as a whole, averaged over the factors that it interacts with:",
+    "marginal_means": "Marginal means, which weigh other factors' levels equally:",
+    "pairs": "Their differences, corrected by Tukey's method within each factor:",
+}
 _ABOUT_TESTS = (
     "An effect of 1 template is one of the template's own size. The test is of the "
     "filter's amplitudes, which weigh all channels, so it can find an effect where the "
@@ -197,6 +211,7 @@ def render(
     models: Sequence[ReadableModel] = (),
     notes: Sequence[str] = (),
     methods: Sequence[str] = (),
+    answers: Sequence[Answers] = (),
 ) -> mne.Report:
     """Lay out studies of the same people, with models, warnings and further methods.
 
@@ -209,17 +224,36 @@ def render(
     suffixes = [f" ({own.label})" * (len(studies) > 1) for own in studies]
     for study, suffix in zip(studies, suffixes, strict=True):
         report.add_html(_result(study), escape("Result" + suffix))
-    if notes:
+    if notes := [*notes, *(note for own in answers for note in own.notes)]:
         report.add_html(_scrolled(_list(notes), 2 * len(notes)), "Warnings")
     for number, model in enumerate(models, 1):
         report.add_html(_model(model), "Mixed model" + f" {number}" * (len(models) > 1))
     for study, suffix in zip(studies, suffixes, strict=True):
         _add_details(report, study, escape(suffix))
-    further = " ".join([*methods, MODELS] if models else methods)
+    for own, suffix in zip(answers, suffixes, strict=False):
+        for title, table, note in answer_tables(own):
+            report.add_html(_table(table) + _paragraph(note), escape(title + suffix))
+        _add_figures(report, answer_figures(own), escape(suffix))
+    further = " ".join([*methods, *_further_methods(models, answers)])
     text = [*map(methods_paragraph, studies), further, *REFERENCES]
     text += MODEL_REFERENCES if models else ()
     report.add_html("".join(map(_paragraph, filter(None, text))), "Methods")
     return report
+
+
+def _further_methods(
+    models: Sequence[ReadableModel], answers: Sequence[Answers]
+) -> list[str]:
+    """Return a sentence on each kind of model and table that the report holds."""
+    done = {name for own in answers for name in own.tables}
+    for model in models:
+        fitted = model.fitted.model
+        done |= {"mixed" if len(fitted.random_effects) > 1 else "regression"}
+        done |= {*model.terms.tables, *fitted.coefficients.filter(["test"])}
+        done |= {"scale"} if fitted._fitted()[1].scale_error else set()
+    return [
+        text for name, text in ({"mixed": MODELS} | METHODS).items() if name in done
+    ]
 
 
 def _add_details(report: mne.Report, study: Findings, suffix: str) -> None:
@@ -271,7 +305,11 @@ def _model(readable: ReadableModel) -> str:
         _paragraph(
             f"{readable.units} {own.rows_used} AIC {model.aic:.1f}. {_ABOUT_TERMS}"
         ),
-        _list(own.notes),
+        _list([*own.notes, *readable.terms.notes]),
+        *(
+            _paragraph(_TERM_TABLES[name]) + _table(table)
+            for name, table in readable.term_tables().items()
+        ),
         _paragraph("Random effects:"),
         _table(readable.random_effects()),
     ]

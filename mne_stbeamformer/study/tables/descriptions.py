@@ -85,7 +85,40 @@ MODELS = _ESTIMATES | {
     "singular": "Whether a random effect has no variance, or a correlation of 1 or -1.",
     "converged": "Whether the fit converged.",
     "caveat": "Which of the model's tests are not valid, if any.",
+    "test": "Whether p is the model's, the permutation test's, or the larger of both.",
 }
+_OF_TERMS = MODELS | {
+    "term": "The term that is tested as a whole (type III).",
+    "F": "The F statistic.",
+    "df_num": "The degrees of freedom of its numerator.",
+    "df_den": "Those of its denominator.",
+    "factor": "The predictor whose levels are described.",
+    "level": "The level.",
+    "contrast": "The two levels that are subtracted. p is corrected by Tukey's method.",
+    "estimate": "The marginal mean or the difference, in the response's unit.",
+    "std_error": "Its standard error.",
+}
+_OF_ANSWERS = _ESTIMATES | {
+    "tmin": "The start of the window, in seconds.",
+    "tmax": "Its end.",
+    "roi": "The sites.",
+    "effect": "The effect on the window mean, in volts or tesla.",
+    "statistic": TESTS["statistic"],
+    "pvalue": "The p of the amplitude's permutation test.",
+    "window_pvalue": "The p of the window mean's t-test.",
+    "correlation": "The mean correlation of a person's amplitudes with the study's.",
+    "warning": "Why this effect may not be the named component.",
+    "n_people": "The number of people.",
+    "n_trials": "Each person's number of trials per condition.",
+    "measure": "The amplitude, or the window mean.",
+    "power": "The chance of p < 0.05, if the effect is as large as in this study.",
+    "score": "People's mean, or their effect.",
+    "kind": "agreement is ICC(2,1), and consistency is ICC(3,1).",
+    "icc": "The intraclass correlation between sessions.",
+    "n_sessions": "The number of sessions.",
+}
+FURTHER = dict.fromkeys(["anova", "marginal_means", "pairs"], _OF_TERMS)
+FURTHER |= dict.fromkeys(["sensitivity", "plan", "retest"], _OF_ANSWERS)
 
 
 def entry(

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..._mne.units import display_unit
 from ...mixed.columns import formula_columns
-from ..models import StudyModel
+from ..models import StudyModel, rounded
+from .terms import TermTables
 
 _IN_UNITS = ["estimate", "std_error", "ci_low", "ci_high", "std"]
 
@@ -18,6 +19,17 @@ class ReadableModel:
 
     fitted: StudyModel
     kinds: dict[str, str]
+    terms: TermTables = TermTables({}, [])
+
+    def term_tables(self) -> dict[str, pd.DataFrame]:
+        """Return any F tests, marginal means and pairs."""
+        factor = self._factor(str(self.fitted.model.response.name))
+        return {
+            name: rounded(own).assign(
+                **{k: factor * own[k] for k in _IN_UNITS if k in own}
+            )
+            for name, own in self.terms.tables.items()
+        }
 
     def coefficients(self) -> pd.DataFrame:
         """Return the fixed effects."""

@@ -1,6 +1,6 @@
 """One table of trials for all components, and the models of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,20 +8,26 @@ import numpy as np
 import pandas as pd
 
 from ..._mne.tables import ADDED, added_name, with_column
+from ...core.typing import Array
 from ...mixed.columns import formula_columns
-from ..models import StudyModel
+from ..models import StudyModel, Test
 from ..table import column_name
 from .readable import ReadableModel
 from .results import IN_VOLTS, Result
+from .terms import TermTables
 
 
 @dataclass(frozen=True)
 class TrialTable:
-    """The table, each row's recording, and each component's columns by measure."""
+    """The table, each row's recording, and each component's columns by measure.
+
+    ``places`` numbers each row among a component's own trials, with -1 if it lacks it.
+    """
 
     table: pd.DataFrame
     recordings: list[Any]
     columns: dict[str, dict[str, str]]
+    places: dict[str, Array]
 
     @classmethod
     def of(cls, results: list[Result]) -> "TrialTable":
@@ -48,23 +54,39 @@ class TrialTable:
                 table, own[str(measure)] = with_column(table, name, values), name
         names = list(numbers)
         recordings = [names[number] for number in table.index.get_level_values(0)]
-        return cls(table.reset_index(drop=True), recordings, columns)
+        places = {name: own.get_indexer(table.index) for name, own in rows.items()}
+        return cls(table.reset_index(drop=True), recordings, columns, places)
 
-    def models(self, formula: str, results: list[Result]) -> Iterator[ReadableModel]:
-        """Fit a formula to each component, or once if it says which it means."""
-        used = set(formula_columns(formula)) - {"outlier"}
+    def models(
+        self,
+        formula: str,
+        results: list[Result],
+        tests: Mapping[str, Test] | None = None,
+    ) -> Iterator[ReadableModel]:
+        """Fit a formula to each component, or once if it says which it means.
+
+        With each component's ``tests``, a model is as :meth:`Study.fit_model` gives it,
+        and comes with its F tests and marginal means.
+        """
+        response, *_ = names = formula_columns(formula)
+        used = set(names) - {"outlier"}
         named = [own for own in results if used & {*self.columns[own.name].values()}]
+        named.sort(key=lambda own: response not in self.columns[own.name].values())
         if not used & self.columns[results[0].name].keys():
-            yield self._model(self.table, formula, named)
+            yield self._model(self.table, formula, named, tests)
             return
         for result in results:
             columns = self.columns[result.name].items()
             table = self.table.assign(**{k: self.table[name] for k, name in columns})
             others = [own for own in named if own is not result]
-            yield self._model(table, formula, [result, *others])
+            yield self._model(table, formula, [result, *others], tests)
 
     def _model(
-        self, table: pd.DataFrame, formula: str, results: list[Result]
+        self,
+        table: pd.DataFrame,
+        formula: str,
+        results: list[Result],
+        tests: Mapping[str, Test] | None,
     ) -> ReadableModel:
         flags = [self.columns[own.name]["outlier"] for own in results]
         is_outlier = self.table[flags or [added_name(self.table, "outlier")]].any(
@@ -72,8 +94,12 @@ class TrialTable:
         )
         name = ", ".join(own.name for own in results)
         measurements = [own.measurement for own in results]
+        test = None
+        if tests and results:
+            test = tests[results[0].name]
+            table = table.set_axis(self.places[results[0].name])
         fitted = StudyModel.of(
-            table, is_outlier.astype(bool), formula, name, measurements
+            table, is_outlier.astype(bool), formula, name, measurements, test=test
         )
         # A measure's plain name stands for the first component's column.
         kinds = {
@@ -82,7 +108,9 @@ class TrialTable:
             for measure, kind in own.physical_measures.items()
             for column in (measure, self.columns[own.name][measure])
         }
-        return ReadableModel(fitted, kinds)
+        if not tests:
+            return ReadableModel(fitted, kinds)
+        return ReadableModel(fitted, kinds, TermTables.of(fitted.model))
 
 
 def _row_keys(result: Result, numbers: dict[Any, int]) -> pd.MultiIndex:

@@ -69,7 +69,11 @@ class Question:
             # The test pays for the template's error, as an F test does for more terms.
             noise = own * noise
             weight = noise / (truths.spread + noise)
-            count = 1 + weight**2 * self._n_directions(added * share)
+            count = 1 + weight**2 * self._n_directions
+            # People's spread is pooled over those terms only in part. Whole simulated
+            # studies lie between none and all of that freedom, near their geometric
+            # mean.
+            freedom = freedom * (np.sqrt(count) if n_people > 1 else 1)
             alpha = _reachable(alpha, n_people)
         else:
             noise = noise * (own + added * _lenders(self.n_people) / _lenders(n_people))
@@ -79,13 +83,15 @@ class Question:
         signal = signal.clip(1e-9, 100 * count * critical)
         return stats.ncf.sf(critical, count, freedom, signal)
 
-    def _n_directions(self, template: float) -> float:
-        """Return how many directions of noise would give the template this share."""
+    @property
+    def _n_directions(self) -> float:
+        """How many directions of noise would give the pilot's template its error."""
         if self.contrast is None:
             return 0.0
-        noise = self.contrast.noise * (1 - self.learning.template)
+        template = self.learning.template
+        noise = self.contrast.noise * (1 - template)
         seen = _lenders(self.n_people) * self.contrast.size**2 / noise
-        return template / (1 - self.learning.template) * seen
+        return template / (1 - template) * seen
 
 
 def _lenders(n_people: int) -> int:

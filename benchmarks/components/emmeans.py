@@ -27,7 +27,12 @@ for (i in seq_len(nrow(cases))) {
   keep <- function(found, name) write.csv(found, paste0(i - 1, "-", name, ".csv"))
   trials <- read.csv(paste0(i - 1, ".csv"))
   fit <- lmer(as.formula(case$formula), trials, control = control)
-  keep(cbind(anova(fit), deviance = REMLcrit(fit)), "anova")
+  tests <- as.data.frame(anova(fit))
+  if (nzchar(case$outer)) {
+    crossed <- lmer(update(formula(fit), ~ . + c * d), trials, control = control)
+    tests[case$outer, ] <- as.data.frame(anova(crossed))[case$outer, ]
+  }
+  keep(cbind(tests, deviance = REMLcrit(fit)), "anova")
   within <- if (nzchar(case$within)) case$within
   by <- strsplit(case$by, " ")[[1]]
   means <- emmeans(fit, by, within, data = trials, nesting = NULL)
@@ -44,6 +49,9 @@ RANDOM = """
 (1 | s); (1 + x | s); (c | s); (d | s) + (1 | item); (1 | s) + (1 | s:c)
 (1 + x + d | s); (1 | s) + (1 | item); (1 + x || s)
 """
+# lmerTest tests the outer factor of a nesting at the inner one's first level only. Its
+# test over all levels is that of the same model, written as c * d.
+OUTER = {"c / d": "c", "d + c:d": "d", "c * d - c": "d"}
 _R_NAMES = {"emmean": "estimate", "SE": "std_error", "p.value": "pvalue"}
 _R_NAMES |= {"lower.CL": "ci_low", "upper.CL": "ci_high"}
 
@@ -80,7 +88,8 @@ def run_in_r(designs):
         for index, (table, formula, settings) in enumerate(designs):
             table.to_csv(folder / f"{index}.csv", index=False)
             names = {key: " ".join(settings[key]) for key in ("by", "within")}
-            rows.append({"formula": formula, **settings, **names})
+            outer = OUTER.get(formula.removeprefix("y ~ ").split(" + (")[0], "")
+            rows.append({"formula": formula, "outer": outer, **settings, **names})
         pd.DataFrame(rows).to_csv(folder / "cases.csv")
         (folder / "run.R").write_text(SCRIPT)
         subprocess.run(

@@ -65,6 +65,13 @@ def test_a_regression_matches_statsmodels_without_balance(table):
     assert_allclose(-pairs[["ci_high", "ci_low"]], tukey.confint, atol=1e-4)
 
 
+def test_the_outer_factor_of_a_nesting_is_averaged_over_the_inner_one(table):
+    rows = table.sample(frac=0.6, random_state=0)
+    crossed = anova_lm(ols("y ~ C(c, Sum) * C(d, Sum)", rows).fit(), typ=3)
+    found = regression(rows, "y ~ c / d").anova()["F"][0]
+    assert found == pytest.approx(crossed["F"].iloc[1])
+
+
 def test_means_at_chosen_values_are_predictions(table):
     model, theirs = regression(table, "y ~ scale(x) * d"), ols("y ~ x * d", table).fit()
     means = model.marginal_means("x", within="d", at={"x": [2.0, -1.0]})

@@ -69,7 +69,9 @@ class Question:
             # The test pays for the template's error, as an F test does for more terms.
             noise = own * noise
             weight = noise / (truths.spread + noise)
-            count = 1 + weight**2 * self._n_directions
+            # A lent template's error was measured at the pilot's trials only.
+            template = self.learning.template if n_people > 1 else added * share
+            count = 1 + weight**2 * self._n_directions(template)
             # People's spread is pooled over those terms only in part. Whole simulated
             # studies lie between none and all of that freedom, near their geometric
             # mean.
@@ -83,15 +85,14 @@ class Question:
         signal = signal.clip(1e-9, 100 * count * critical)
         return stats.ncf.sf(critical, count, freedom, signal)
 
-    @property
-    def _n_directions(self) -> float:
-        """How many directions of noise would give the pilot's template its error."""
+    def _n_directions(self, template: float) -> float:
+        """Return how many directions of noise would give the template this share."""
         if self.contrast is None:
             return 0.0
-        template = self.learning.template
-        noise = self.contrast.noise * (1 - template)
+        rest = 1 - self.learning.template
+        noise = self.contrast.noise * rest
         seen = _lenders(self.n_people) * self.contrast.size**2 / noise
-        return template / (1 - template) * seen
+        return template / rest * seen
 
 
 def _lenders(n_people: int) -> int:

@@ -159,7 +159,7 @@ def _further(
     models: list[ReadableModel], answers: list[Answers]
 ) -> dict[str, pd.DataFrame]:
     """Stack the tables of each kind, led by the component and any formula."""
-    each = [({"component": own.label}, own.tables) for own in answers]
+    each = [({"component": own.label or "component"}, own.tables) for own in answers]
     for model in models:
         whose = {
             "component": model.fitted.component,

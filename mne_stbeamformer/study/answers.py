@@ -49,7 +49,7 @@ class Answers:
             "retest": lambda: retest_reliability(findings.table),
         }
         has_visits = len(measurement.subjects) > findings.n_people >= 3
-        tables = {}
+        tables: dict[str, pd.DataFrame] = {}
         with collect_warnings() as notes:
             for name, is_wanted in (wanted | {"retest": has_visits}).items():
                 try:

@@ -112,6 +112,7 @@ class StudyModel:
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with any p and degrees of freedom as text."""
+    formats: dict[str, Callable[[float], str]]
     formats = dict.fromkeys(["df", "df_den"], "{:.1f}".format)
     formats["pvalue"] = lambda p: "< 0.0001" if p < 1e-4 else f"{p:.3g}"
     return table.assign(

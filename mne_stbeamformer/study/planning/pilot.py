@@ -14,6 +14,7 @@ import pandas as pd
 from ..._mne.units import display_unit
 from ...core.contrast import Labellings
 from ...core.typing import Array, Seed
+from ...overlap.corrected import NOT_EXCHANGEABLE
 from ..cohort import Cohort
 from ..measurement import Measurement
 from ..relabelling import FEWEST_PEOPLE
@@ -193,6 +194,8 @@ class Pilot:
                 "This study has no contrast to plan for. Fit it with one, or name a "
                 "slope."
             )
+        if self._n_people == 1 and measurement.is_corrected:
+            raise ValueError(NOT_EXCHANGEABLE)
         if measurement.n_seen:
             raise ValueError(
                 "The template has seen the labels of the pilot, so its effect is too "

@@ -59,7 +59,7 @@ class Question:
         """Return the power under each of the truths. All groups have the same size."""
         truths, share = self.truths, n_trials / self.truths.n_trials
         own, added = self.learning.parts(share)
-        freedom = (
+        freedom: float | Array = (
             n_people - self.n_groups
             if n_people > 1
             else self.n_conditions * n_trials - 2

@@ -53,11 +53,12 @@ def test_a_group_with_visits_gets_what_the_study_gives(tmp_path):
     assert "whole analysis and its test were repeated" not in report
 
 
-def test_one_person_keeps_their_regression_if_no_plan_can_be_made(tmp_path):
+@pytest.mark.filterwarnings("default:There is no plan table")
+def test_one_person_keeps_their_regression_if_no_plan_can_be_made(tmp_path, capsys):
     person(np.random.default_rng(0), 40, 12).save("one-epo.fif")
     words = f"study one-epo.fif {WORDS} --plan --sensitivity --formula amplitude~side"
-    with pytest.warns(RuntimeWarning, match="no plan table.*too few trials"):
-        assert main(words.split()) == 0
+    assert main(words.split()) == 0
+    assert "no plan table. The pilot has too few trials" in capsys.readouterr().err
     assert read("sensitivity")["pvalue"][0] == read("anova")["pvalue"][0]
     report = (tmp_path / "out/report.html").read_text("utf-8")
     assert "linear regression" in report and "Linear mixed models" not in report

@@ -150,3 +150,17 @@ def test_an_old_import_finds_the_same_function():
     assert make_st_lcmv is stb.make_st_lcmv
     with pytest.raises(ImportError):
         importlib.import_module("mne_stbeamformer.erp.nothing")
+
+
+def test_a_study_file_of_version_1_opens_whole_and_measures_new_people():
+    study = stb.read_study(FORMATS / "study-v1.h5")
+    saved = np.load(FORMATS / "study-v1.npz")
+    assert_allclose(study.table["window_amplitude"], saved["window_amplitude"])
+    assert_allclose(study.template.data, saved["template"])
+    assert_allclose(study.test().null_distribution, saved["null"])
+    codes = stb.simulation.simulate_erp(2).epochs.event_id
+    new = mne.EpochsArray(
+        saved["trials"], study.template.info, saved["events"], 0.2, codes
+    )
+    applied = study.apply(new)["window_amplitude"]
+    assert_allclose(applied, saved["applied"], rtol=0, atol=1e-6 * applied.std())

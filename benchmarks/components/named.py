@@ -1,4 +1,4 @@
-"""Effects at another time or place than the N400's: do they pass for it?"""
+"""Whether effects at another time or place than the N400's pass for it."""
 
 import warnings
 

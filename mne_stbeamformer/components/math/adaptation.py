@@ -63,7 +63,6 @@ class Adaptation:
 
         Without a common template, the person is alone.
         """
-
         anchor = self._anchor(common)
 
         def measure(fold: Fold) -> tuple[Array, Array]:

@@ -38,7 +38,8 @@ class Estimates:
         correction = correction if len(rows) > 1 else "none"
         t = estimate / error
         # Whether an effect is zero does not depend on the scale; its size does.
-        added = (estimate * self.scale_error) ** 2
+        # This is the variance of a product of two independent estimates.
+        added = (estimate**2 + error**2) * self.scale_error**2
         variance = error**2 + added
         welch = variance**2 / (error**4 / freedom + added**2 / self.scale_freedom)
         reach = _critical(welch, correction) * np.sqrt(variance)

@@ -141,7 +141,7 @@ def _amended(
     if is_plain and measure in ("window_amplitude", "window_mean", "peak_amplitude"):
         kind = first.kind if measure == "peak_amplitude" else first.window_kind
         estimates = replace(estimates, unit=display_unit(kind))
-    if measure == "window_amplitude" and scale.is_measured and scale.factor:
+    if measure == "window_amplitude" and scale.error > 0 and scale.factor:
         error = abs(scale.error / scale.factor)
         estimates = replace(estimates, scale_error=error, scale_freedom=scale.freedom)
     if test is None or measure == "window_mean" or not template_caveat(measurement):

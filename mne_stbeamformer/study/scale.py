@@ -97,16 +97,19 @@ class Scale:
         found = Estimate.of(results, amplitude, "trials")
         clarity = found.t if analysis.shapes_by_labels else abs(found.t)
         # Several components share one window mean, which cannot be split among them.
-        if not clarity > _MEASURABLE or len(analysis.components) > 1:
+        is_measured = clarity > _MEASURABLE and len(analysis.components) == 1
+        if not is_measured and not analysis.learns_template:
             return cls(nominal, 0.0, np.inf, False, nominal, clarity)
-        factor = Estimate.of(results, window, "trials").effect / found.effect
+        factor = nominal
+        if is_measured:
+            factor = Estimate.of(results, window, "trials").effect / found.effect
         # Fieller: the error of window - factor × amplitude, over the amplitude's
         # effect.
         level = "people" if subject_numbers(results).max() >= 2 else "trials"
         rest = Estimate.of(results, lambda p: window(p) - factor * amplitude(p), level)
-        return cls(
-            factor, rest.error / abs(found.effect), rest.freedom, True, nominal, clarity
-        )
+        divisor = max(abs(found.effect), _MEASURABLE * found.error) or np.inf
+        error = float(np.hypot(rest.error, rest.effect) / divisor)
+        return cls(factor, error, rest.freedom, bool(is_measured), nominal, clarity)
 
 
 def at_sites(template: Sensors, analysis: Analysis) -> Array:

@@ -1,5 +1,7 @@
 """The fitted study: its window, its microvolts, new people, and its file."""
 
+import warnings
+
 import h5io
 import mne
 import numpy as np
@@ -91,9 +93,22 @@ def test_another_effect_comes_out_in_the_window_means_microvolts():
         plain = stb.stats.fit_mixed_model(table, model.formula)
     slope, narrow = model.coefficients.iloc[1], plain.coefficients.iloc[1]
     assert slope["estimate"] == pytest.approx(truth, rel=0.15)
-    assert slope["ci_high"] - slope["ci_low"] > 1.2 * (
-        narrow["ci_high"] - narrow["ci_low"]
-    )
+    rest = effects(table, "window_mean") - effects(table, "window_amplitude")
+    doubt = rest.sem() / effects(table, "window_mean").mean()
+    own, size = narrow["std_error"], narrow["estimate"]
+    error = np.sqrt(own**2 + (size**2 + own**2) * doubt**2)
+    assert error > 1.05 * own
+    # The critical t lies between the normal's and that of six people.
+    assert 1.96 < (slope["ci_high"] - slope["estimate"]) / error < 2.58
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_template_of_noise_leaves_the_scale_in_doubt(seed):
+    with warnings.catch_warnings(action="ignore"):
+        study = stb.fit_study(simulated(6, seed=seed, sizes=np.zeros(6)), **N400)
+        model = study.fit_model("window_amplitude ~ epoch + (1 | subject)")
+    slope = model.coefficients.iloc[1]
+    assert slope["ci_high"] - slope["estimate"] > 2.1 * slope["std_error"]
 
 
 def test_people_of_other_sizes_are_in_one_unit_of_volts():

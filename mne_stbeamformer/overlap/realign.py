@@ -50,6 +50,11 @@ def realign(
     --------
     compute_latencies, deconvolve, mne_stbeamformer.viz.plot_sorted_trials
 
+    References
+    ----------
+    Woody (1967). Characterization of an adaptive filter for the analysis of variable
+    latency neuroelectric signals. Medical and Biological Engineering, 5(6).
+
     Examples
     --------
     >>> import mne_stbeamformer as stb

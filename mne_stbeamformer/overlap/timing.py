@@ -39,7 +39,7 @@ def share_of_true_overlap(sensors: Sensors) -> float:
     pairs = np.flatnonzero(lags <= n_times - max(_LEAST_SHARED, n_times // 10))
     if not len(pairs):
         return 1.0
-    if np.median(lags[pairs]) < _SIMULTANEOUS * sensors.sfreq:
+    if np.median(lags[pairs]) <= max(1, _SIMULTANEOUS * sensors.sfreq):
         return 0.0
     data = sensors.data[:, :: -(-len(sensors.names) // _N_CHANNELS)]
     found = []

@@ -211,9 +211,12 @@ def test_the_background_is_not_bent_by_artefacts():
     assert misfit(clean, *truth) < 0.15
     trials[::10] += 100 * random.normal(size=(15, 6, 8))
     spoiled = Background.fit(Residuals.of(trials), Layout())
+
+    def energy(background):
+        return background.axes.variance.sum() / np.sum(background.axes.spatial**2)
+
     # A tenth of the trials, at twice the median energy, may add a fifth or so.
-    added = spoiled.axes.variance.sum() / clean.axes.variance.sum()
-    assert 0.8 < added < 1.3
+    assert 0.8 < energy(spoiled) / energy(clean) < 1.3
 
 
 def test_a_strong_component_is_kept_out_of_the_background():

@@ -115,6 +115,7 @@ labels = ax.set(xlim=(-0.6, 1.6), ylabel="No match minus match (µV)")
 # person, so the main effect of the group means nothing, and we silence that warning.
 
 warnings.filterwarnings("ignore", ".*is centred within each subject")
+warnings.filterwarnings("ignore", ".*Dropping .* rows")  # those of the first pictures
 study.fit_model(
     "window_amplitude ~ contrast_weight * group + (1 + contrast_weight | subject)"
 )

@@ -31,9 +31,10 @@ def backgrounds(study):
 
 def component(epochs, width=0.045):
     """Return a shape that is narrower, and later, than one drawn from the window."""
-    drawn = stb.draw_template(epochs, **{**WINDOW, "roi": "Cz"}, sign=1).data.max(
-        axis=1
-    )
+    # On white noise, no reference is found that would change the map.
+    noise = np.random.default_rng(0).normal(size=epochs.get_data().shape[1:])
+    blank = mne.EvokedArray(noise, epochs.info, epochs.tmin)
+    drawn = stb.draw_template(blank, **{**WINDOW, "roi": "Cz"}, sign=1).data.max(axis=1)
     course = np.exp(-0.5 * ((epochs.times - 0.416) / width) ** 2)
     shape = np.outer((drawn / drawn.max()) ** 3, course / course.max())
     return mne.EvokedArray(PEAK * shape, epochs.info, epochs.tmin)

@@ -11,6 +11,8 @@ from .typing import Array
 # A weighted sum of electrodes is quiet below this share of the variance that it would
 # have if they were independent.
 _QUIET = 0.5
+# So is their plain sum below this share. Dropping two of a cap leaves under 0.15.
+_NEAR_AVERAGE = 0.25
 _FEWEST_ELECTRODES = 4
 _MOST_TRIALS, _MOST_SAMPLES = 50, 200
 # Shares of the median electrode's variance: rounding errors, and the white noise that
@@ -36,7 +38,7 @@ def is_near_average(covariance: Array) -> bool:
     The data then hardly vary along their sum, so a filter would trust a template most
     where it is known least.
     """
-    is_quiet = covariance.sum() < _QUIET * np.trace(covariance)
+    is_quiet = covariance.sum() < _NEAR_AVERAGE * np.trace(covariance)
     return bool(len(covariance) >= _FEWEST_ELECTRODES and is_quiet)
 
 

@@ -19,11 +19,12 @@ from .table import PersonResult
 
 # In standard errors, which flatter: cross-fitted folds depend on each other.
 CLEAR, _SHOWN = 4.0, 3.0
-# The sites should show this share of what the strongest channel does.
-_LEAST_AT_SITES = 0.3
+# The sites should show this share of what the strongest channel does, and usually more.
+_LEAST_AT_SITES, _USUAL_AT_SITES = 0.3, 0.6
 # The window should hold this share of a template, unless it is narrow (in seconds).
 _LEAST_IN_WINDOW, _NARROW = 0.45, 0.05
-# A map that correlates so well with the eyes' is theirs; less will do off the sites.
+# A map that correlates so well with the eyes' is theirs; less will do if the sites are
+# unusually weak.
 _EYE_LIKE, _EYE_LIKE_OFF_SITE = 0.85, 0.65
 _FEWEST_ELECTRODES = 8
 # An amplitude and the window mean disagree if one is under this share of the other.
@@ -178,9 +179,10 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     kind = measurement.first(key).window_kind
     strength = np.sqrt(np.mean(shape**2, axis=1)) * (template.types == kind)
     sites = at_sites(template, analysis)
-    is_off_site = is_named and abs(sites.mean()) < _LEAST_AT_SITES * strength.max()
+    share = abs(sites.mean()) / strength.max() if is_named and strength.any() else 1
+    is_off_site = share < _LEAST_AT_SITES
     eyes = _eye_movement(
-        template, shape, _EYE_LIKE_OFF_SITE if is_off_site else _EYE_LIKE
+        template, shape, _EYE_LIKE_OFF_SITE if share < _USUAL_AT_SITES else _EYE_LIKE
     )
     blame = ""
     if eyes and not analysis.templates.cancels_eyes:
@@ -194,7 +196,7 @@ def _of_template(measurement: Measurement, key: str) -> str | None:
     strongest = np.array(template.names)[np.argsort(-strength)[:3]]
     return (
         f"The effect is not in the window mean at {listing(analysis.sites)}, which "
-        f"holds {abs(sites.mean()) / strength.max():.0%} of what the strongest "
+        f"holds {share:.0%} of what the strongest "
         f"channel shows. It is largest at {listing(strongest)}, and peaks at "
         f"{template.names[channel]!r} at {template.times[window][sample]:.3f} "
         f"s.{blame} The amplitudes measure that effect, and window_amplitude "

@@ -44,7 +44,7 @@ def _one_condition(epochs):
 
 
 def _press_times(epochs):
-    return np.random.default_rng(0).uniform(0.2, 0.5, len(epochs.copy().drop_bad()))
+    return np.random.default_rng(0).uniform(0.2, 0.5, len(epochs.copy().load_data()))
 
 
 def _deconvolved(epochs):

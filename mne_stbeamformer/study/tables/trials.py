@@ -92,7 +92,11 @@ class TrialTable:
         is_outlier = self.table[flags or [added_name(self.table, "outlier")]].any(
             axis=1
         )
-        name = ", ".join(own.name for own in results)
+        names = [own.name for own in results]
+        if table is self.table:
+            # A formula that names its components lists them in the study's order.
+            names.sort(key=[*self.columns].index)
+        name = ", ".join(names)
         measurements = [own.measurement for own in results]
         test = None
         if tests and results:

@@ -12,8 +12,8 @@ from .layout import Layout
 from .outliers import trial_weights
 from .whitening import Whitening, leverage
 
-# White noise is added: this share of each map's variance, and half that of the mean.
-# It keeps a template's errors in quiet directions from being amplified.
+# White noise is added: this share of the mean variance, and of each map's own. It keeps
+# a template's errors in quiet directions from being amplified.
 FLOOR = 0.1
 # The other people's background counts as much as this many of a person's own trials.
 _BORROWED_TRIALS = 100
@@ -128,7 +128,7 @@ class Background:
 
 def _floored(axes: Whitening) -> Whitening:
     cells = axes.variance
-    return replace(axes, variance=cells + FLOOR * (cells.mean() / 2 + cells.mean(0)))
+    return replace(axes, variance=cells + FLOOR * (cells.mean() + cells.mean(axis=0)))
 
 
 def _capped(trials: Array) -> Array:

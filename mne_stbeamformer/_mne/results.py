@@ -1,12 +1,44 @@
 """Arrays back into MNE objects."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
 
 from ..core.typing import Array
 from .sensors import BREAKS, event_rate
+
+
+class ComponentEpochs(mne.EpochsArray):
+    """Epochs of unitless components, which MNE would pass over unless picked."""
+
+    def average(self, picks: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """Average as :meth:`mne.Epochs.average` does, by default every component."""
+        return super().average(self._picked(picks), *args, **kwargs)
+
+    def standard_error(self, picks: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """Return :meth:`mne.Epochs.standard_error`, by default of every component."""
+        return super().standard_error(self._picked(picks), *args, **kwargs)
+
+    def plot(self, picks: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """Browse as :meth:`mne.Epochs.plot` does, by default every component."""
+        return super().plot(self._picked(picks), *args, **kwargs)
+
+    def plot_image(self, picks: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """Draw :meth:`mne.Epochs.plot_image`, by default once for each component."""
+        picks = self._picked(None if np.array_equal(picks, "misc") else picks)
+        if len(self.times) > 1:
+            return super().plot_image(picks, *args, **kwargs)
+        # MNE gives one sample no width, so draw it from the sample before to the next.
+        data = np.repeat(self.get_data(), 3, axis=2)
+        wide = as_epochs(data, self.info, self.tmin - 1 / self.info["sfreq"], self)
+        return wide.plot_image(picks, *args, **kwargs)
+
+    def _picked(self, picks: Any) -> Any:
+        if picks is not None or set(self.get_channel_types()) != {"misc"}:
+            return picks
+        return list(self.ch_names)
 
 
 def component_info(names: Sequence[str], sfreq: float) -> mne.Info:
@@ -35,11 +67,13 @@ def as_epochs(
     )
     is_resampled = len(once) < len(repeats)
     rows = once if is_resampled else slice(None)
-    epochs = mne.EpochsArray(
+    is_unitless = set(info.get_channel_types()) == {"misc"}
+    epochs = (ComponentEpochs if is_unitless else mne.EpochsArray)(
         data[rows],
         info.copy(),
         like.events[rows].copy(),
-        tmin,
+        # Halfway between two samples, MNE would round the two ends apart.
+        round(tmin * info["sfreq"]) / info["sfreq"],
         dict(like.event_id),
         proj=False,
         on_missing="ignore",

@@ -13,14 +13,17 @@ from .._mne.templates import resampled
 from .._mne.times import check_rate, locate, span
 from .._runtime.memory import check_memory
 from .._runtime.messages import check_option, listing, warn
-from ..core.residuals import project
+from ..core.residuals import Residuals, project
 from ..core.typing import Array
 from .beamformer import STBeamformer
-from .math.sliding import slide
+from .fit import FilterSettings
+from .math.noise.covariance import COVARIANCES
+from .math.sliding import left_out_directions, peak_samples, slide, slide_over_all
 
 __all__ = ["apply_st_lcmv"]
 
 _OWNER = "The filter"
+_LEAST_READING = 0.5
 
 
 @mne.verbose
@@ -30,6 +33,7 @@ def apply_st_lcmv(
     *,
     output: str = "amplitude",
     held_out: bool | None = None,
+    time_axis: str = "shift",
     verbose: bool | str | int | None = None,
 ) -> Instance:
     """Measure each component's amplitude. It is linear, and the template gives 1.
@@ -49,25 +53,34 @@ def apply_st_lcmv(
         ``"amplitude"`` gives one ``misc`` channel per component and one time point.
         ``"sensor"`` gives amplitude times template, summed over components.
         ``"sliding"`` gives one time point for each shift of the filter that fits in the
-        data. For Epochs and Evoked, time is the shift: 0 is the filter as fitted. For
+        data. For Epochs and Evoked, see ``time_axis``. For
         Raw, each sample is the amplitude that an event at that sample would have.
     held_out : bool | None
         If True, each epoch that the filter was fitted on gets the amplitude that it
         would get had it been left out, and so does an average of whole conditions.
         Other data get the plain product, as all do with False. None is the plain
         product too, with a warning if that shrinks these data by over a twentieth.
+        To slide with True, give all the epochs of the fit, and select afterwards.
+    time_axis : "shift" | "epoch"
+        The times of a sliding output. With ``"shift"``, 0 is the filter as fitted, and
+        only shifts that keep all of it within the data are given. With ``"epoch"`` the
+        output has the data's own times, and each value is the amplitude of a component
+        that peaks at that time. Far from the template's peak the filter then reaches
+        past the data, which are continued by their mean.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
     Returns
     -------
     result : mne.Epochs | mne.Evoked | mne.io.Raw
-        The same kind as ``inst``, with its events, metadata and selection.
+        The same kind as ``inst``, with its events, metadata and selection. Epochs of
+        components need no ``picks`` for ``average()`` or ``plot_image()``.
 
     Warns
     -----
     RuntimeWarning
-        If the filter has seen the labels of these trials, or shrinks them.
+        If the filter has seen the labels of these trials, or shrinks them, or has no
+        room to slide.
 
     See Also
     --------
@@ -94,7 +107,8 @@ def apply_st_lcmv(
         raise TypeError(
             f"filters must be what make_st_lcmv returns; got {type(filters).__name__}."
         )
-    _check_held_out(held_out, output, filters)
+    _check_held_out(held_out, kind, filters)
+    _check_time_axis(time_axis, output, kind)
     names = channels.require_names(inst.info, filters.ch_names, _OWNER)
     channels.check_same_types(inst.info, filters.info, _OWNER)
     sfreq = filters.info["sfreq"]
@@ -110,13 +124,15 @@ def apply_st_lcmv(
     check_reference(sensors, filters.weight_data, filters.template_data)
     trials = sensors.data[..., window] if output == "sliding" else sensors.data
     amplitudes, seen = project(trials, filters.weight_data), filters.fingerprints
+    changes = np.full_like(amplitudes, np.nan)
     if filters._fitted is not None and held_out is not False:
         changes = filters._fitted.changes(trials, is_average=kind == "Evoked")
         if held_out:
             warn_of_copies(trials)
             amplitudes += np.nan_to_num(changes)
             # The last fingerprint stands for the labels that are now held out.
-            if filters._fitted.has_labels and not np.isnan(changes).all():
+            is_exact = output != "sliding" and not np.isnan(changes).all()
+            if filters._fitted.has_labels and is_exact:
                 seen = seen[:-1]
         else:
             _warn_if_shrunk(filters._fitted.shrinkage(amplitudes, changes))
@@ -127,7 +143,16 @@ def apply_st_lcmv(
     info, tmin = component_info(filters.names, sfreq), 0.0
     data = amplitudes[..., None]
     if output == "sliding":
-        data, tmin = slide(sensors.data, filters.weight_data), -window.start / sfreq
+        data = _slid(sensors.data, filters.weight_data, filters, time_axis)
+        tmin = sensors.times[0] if time_axis == "epoch" else -window.start / sfreq
+        if held_out and not np.isnan(changes).all():
+            data += _changes_by_shift(sensors, window, filters, changes, time_axis)
+        if data.shape[2] == 1:
+            warn(
+                f"The filter covers all of these data ({span(sensors.times)}), so it "
+                "has no room to slide, and the output is one sample. Pass "
+                "time_axis='epoch', or fit it between a tmin and a tmax."
+            )
     if output == "sensor":
         check_memory(sensors.data.nbytes, "The output on the sensors")
         data = np.tensordot(data[..., 0], filters.template_data, 1)
@@ -137,12 +162,72 @@ def apply_st_lcmv(
     return as_epochs(data, info, tmin, sensors.inst)
 
 
-def _check_held_out(held_out: bool | None, output: str, filters: STBeamformer) -> None:
-    check_option("held_out", held_out, (None, True, False))
-    if held_out and output == "sliding":
+def _slid(data: Array, weights: Array, filters: STBeamformer, time_axis: str) -> Array:
+    """Return (trials, components, times), for weights on the times of the filters."""
+    if time_axis == "shift":
+        return slide(data, weights)
+    types = channels.channel_types(filters.info)
+    return slide_over_all(data, weights, peak_samples(filters.template_data, types))
+
+
+def _changes_by_shift(
+    sensors: Sensors,
+    window: slice,
+    filters: STBeamformer,
+    changes: Array,
+    time_axis: str,
+) -> Array:
+    """Return what leaving a trial out adds at each shift, given ``changes`` at none.
+
+    The filter keeps only those. How they fade with the shift depends on the covariance,
+    so that is fitted again.
+    """
+    assert filters._fitted is not None
+    rows, needed = np.flatnonzero(~np.isnan(changes[:, 0])), len(filters._fitted.plain)
+    if len(rows) < needed:
         raise ValueError(
-            "held_out=True gives one amplitude per epoch, and cannot slide. Use "
-            "compute_latencies, which cross-fits, or fit the filter on other trials."
+            f"To slide with held_out=True, give all {needed} epochs that the filter "
+            "was fitted on. Select or average them afterwards."
+        )
+    cov = filters.settings["cov"]
+    settings = FilterSettings(
+        cov=cov if cov in COVARIANCES else "oas", rank=filters.settings["rank"]
+    )
+    check_memory(3 * sensors.data.nbytes, "Holding out each trial")
+    mean = sensors.data[rows].mean(axis=0)
+    residuals = sensors.data[rows, :, window] - mean[:, window]
+    covariance = settings.recipe(sensors.during(window)).covariance(
+        Residuals.of(residuals)
+    )
+    directions = left_out_directions(covariance, residuals, filters.template_data)
+    parts = []
+    for row, direction in zip(rows, directions, strict=True):
+        trial, reading = sensors.data[row], 1 + np.vdot(direction, mean[:, window])
+        # Where the mean cancels that reading, dividing by it would magnify errors.
+        if abs(reading) < _LEAST_READING:
+            trial, reading = trial - mean, 1.0
+        weights = np.multiply.outer(changes[row] / reading, direction)
+        parts.append(_slid(trial[None], weights, filters, time_axis)[0])
+    added = np.zeros((len(changes), *parts[0].shape))
+    added[rows] = parts
+    return added
+
+
+def _check_time_axis(time_axis: str, output: str, kind: str) -> None:
+    check_option("time_axis", time_axis, ("shift", "epoch"))
+    if time_axis == "epoch" and (output != "sliding" or kind == "Raw"):
+        raise ValueError(
+            "time_axis='epoch' is for output='sliding' on Epochs or an Evoked; got "
+            f"output={output!r} on {kind}. Leave it out."
+        )
+
+
+def _check_held_out(held_out: bool | None, kind: str, filters: STBeamformer) -> None:
+    check_option("held_out", held_out, (None, True, False))
+    if held_out and kind == "Raw":
+        raise ValueError(
+            "held_out=True recognises the epochs of the fit, and cannot find them in a "
+            "Raw. Cut it into epochs, or fit the filter on another recording."
         )
     if held_out and filters._fitted is None:
         raise ValueError(

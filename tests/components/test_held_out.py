@@ -88,8 +88,12 @@ def test_fitted_trials_are_known_among_new_ones_and_through_files(person, tmp_pa
 
 def test_what_cannot_be_held_out_is_refused(person):
     filters = stb.make_st_lcmv(person.epochs, person.template)
-    with pytest.raises(ValueError, match="cannot slide"):
-        stb.apply_st_lcmv(person.epochs, filters, output="sliding", held_out=True)
+    raw = mne.io.RawArray(np.hstack(person.epochs.get_data()), person.epochs.info)
+    with pytest.raises(ValueError, match="cannot find them in a Raw"):
+        stb.apply_st_lcmv(raw, filters, output="sliding", held_out=True)
+    for part in person.epochs["present"], person.epochs.average():
+        with pytest.raises(ValueError, match="give all 120 epochs"):
+            stb.apply_st_lcmv(part, filters, output="sliding", held_out=True)
     with pytest.raises(ValueError, match="version 0.1"):
         read(person.epochs, stb.read_st_lcmv(FORMATS / "stlcmv-v1.h5"), held_out=True)
 

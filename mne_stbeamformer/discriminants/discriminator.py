@@ -36,6 +36,11 @@ class Discriminator(Summary):
     Make one with :func:`make_discriminator`. The component is in log-odds for the
     first condition, with both taken as equally likely.
 
+    A group's result also has ``people``, a dict of each person's own result, and
+    ``failures``, which says who was left out and why. Its ``az``, ``accuracy``, ``roc``
+    and maps are means over people, and its ``pvalue`` tests ``tvalue``, Student's t of
+    their Az. :doc:`/methods/discriminator` has the details.
+
     Attributes
     ----------
     weights : mne.Evoked
@@ -146,10 +151,12 @@ class Discriminator(Summary):
             self.projection,
             times=self.times,
             courses=self.time_courses,
-            scores=self.scores,
             labels=self.labels,
+            row="trial",
             names=self.contrast,
             window=(self.tmin, self.tmax),
+            curves=[self.roc[:2]],
+            az=self.az,
             pvalue=self.pvalue,
             show=show,
         )

@@ -1,10 +1,13 @@
 """Fit and apply the component that tells two conditions apart."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import mne
 import numpy as np
 
+from .._io.people import People, load_person, named_people
 from .._mne import channels, provenance
 from .._mne.agreement import baseline_of, check_offsets, unwrap_like
 from .._mne.conditions import Contrast, PerEpoch
@@ -12,11 +15,13 @@ from .._mne.exchangeable import Blocks
 from .._mne.results import as_epochs, as_evoked, component_info
 from .._mne.sensors import Sensors, check_kind
 from .._mne.times import time_window
-from .._runtime.messages import logger, progress, warn
+from .._runtime.messages import listing, logger, progress, warn
 from ..core.folds import CV
 from ..core.nulls import check_draws
 from ..core.typing import Array, Picks, Rank, Seed, Verbose
 from .discriminator import Discriminator
+from .group import Maps, for_each_person, seeds
+from .group_discriminator import GroupDiscriminator
 from .math.logistic import LogisticWindow, Penalty
 from .math.projection import project_component
 from .two_classes import TwoClasses, side_names, two_classes
@@ -28,7 +33,7 @@ _OWNER = "The discriminator"
 
 @mne.verbose
 def make_discriminator(
-    epochs: mne.BaseEpochs,
+    epochs: People,
     contrast: Contrast,
     *,
     tmin: float | None,
@@ -43,21 +48,24 @@ def make_discriminator(
     picks: Picks = None,
     rank: Rank = None,
     rng: Seed = None,
+    task: str | None = None,
+    n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> Discriminator:
     """Find the weighted sum of sensors that tells two conditions apart in a window.
 
     Every sample in the window is an example for a regularised logistic regression,
     and a trial's score is its mean over the window. Both conditions weigh the same,
-    whatever their sizes.
+    whatever their sizes. In a group, each person gets weights of their own.
 
     Parameters
     ----------
-    epochs : mne.Epochs
-        The trials. Those outside the contrast are not used.
+    epochs : mne.Epochs | path-like | list | dict
+        One person, or a group in any form that :func:`compute_amplitudes` takes. A
+        person who cannot be analysed is left out, with a warning that says why.
     contrast : tuple
         Two conditions ``(a, b)``, each anything that indexes Epochs. The component is
-        higher in ``a``.
+        higher in ``a``. Other epochs are not used.
     tmin, tmax : float | None
         The window in seconds; None is that end of the epoch. Choose it without looking
         at these labels, or test all windows with :func:`compute_sliding_az`.
@@ -79,7 +87,8 @@ def make_discriminator(
         EOG channels. The discriminator then needs them in new data too.
     n_permutations : int
         How often to repeat the cross-validation with permuted labels, for the
-        ``threshold`` and ``pvalue`` of Az.
+        ``threshold`` and ``pvalue`` of Az. For a group, 19 are enough: its test
+        combines people's permutations in 9,999 ways.
     alpha : float
         The significance level of that threshold.
     picks : str | list | slice | None
@@ -88,13 +97,18 @@ def make_discriminator(
         The most spatial directions to use. Empty ones are always dropped.
     rng : int | numpy.random.Generator | None
         The seed of the permutations.
+    task : str | None
+        The task to read, if a folder of BIDS derivatives holds several.
+    n_jobs : int | None
+        The number of people to work on at once. It does not change the result.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
     Returns
     -------
     discriminator : Discriminator
-        The weights and scalp map from all trials, and the held-out results.
+        The weights and scalp map from all trials, and the held-out results. For a
+        group they are means, and ``people`` holds each person's own result.
 
     See Also
     --------
@@ -116,8 +130,48 @@ def make_discriminator(
     """
     if n_permutations:
         check_draws(n_permutations, alpha)
+    fit = partial(
+        _of_person,
+        contrast=contrast,
+        tmin=tmin,
+        tmax=tmax,
+        groups=groups,
+        blocks=blocks,
+        reg=reg,
+        n_permutations=n_permutations,
+        alpha=alpha,
+        cv=cv,
+        eog=eog,
+        picks=picks,
+        rank=rank,
+    )
+    if (people := named_people(epochs, task)) is None:
+        discriminator = fit(load_person(epochs), rng)[0]
+    else:
+        random = np.random.default_rng(rng)
+        fits, failures = for_each_person(fit, people, seeds(random, people), n_jobs)
+        discriminator = GroupDiscriminator.of(fits, failures, random)
+    logger.info(repr(discriminator))
+    return discriminator
+
+
+def _of_person(
+    epochs: mne.BaseEpochs,
+    rng: Seed,
+    *,
+    contrast: Contrast,
+    tmin: float | None,
+    tmax: float | None,
+    groups: PerEpoch | None,
+    blocks: Blocks,
+    reg: Penalty,
+    n_permutations: int,
+    alpha: float,
+    **options: Any,
+) -> tuple[Discriminator, Maps]:
+    """Return a discriminator, and for a group its map per deviation and its weights."""
     task = two_classes(
-        epochs, contrast, cv=cv, groups=groups, eog=eog, picks=picks, rank=rank
+        epochs, contrast, groups=groups, is_tested=n_permutations > 0, **options
     )
     sensors = task.sensors
     window = time_window(sensors.times, sensors.sfreq, tmin, tmax)
@@ -128,7 +182,8 @@ def make_discriminator(
     times = sensors.times[window]
     n_signals = len(weights) - task.n_eyes
     in_window = sensors.data[task.trials, :, window]
-    projection = project_component(in_window[:, :n_signals], weights @ in_window)
+    component = weights @ in_window
+    projection = project_component(in_window[:, :n_signals], component)
     signal_info = channels.projected_info(sensors.info, sensors.names[:n_signals])
     middle, nave = times[len(times) // 2], len(task.trials)
     discriminator = Discriminator(
@@ -148,8 +203,8 @@ def make_discriminator(
         reg=model.penalty(task.labels),
         baseline=baseline_of(sensors.inst),
     )
-    logger.info(repr(discriminator))
-    return discriminator
+    maps = np.array([projection * component.std(), weights[:n_signals, None]])
+    return discriminator, Maps.of(sensors, maps, np.array([middle]))
 
 
 def _fit(
@@ -234,6 +289,11 @@ def component_courses(
         raise TypeError(
             "discriminator must come from make_discriminator() or "
             f"read_discriminator(); got {type(discriminator).__name__}."
+        )
+    if isinstance(discriminator, GroupDiscriminator):
+        raise TypeError(
+            "This discriminator is a group's, and each person has their own weights. "
+            f"Pass one of its .people, which are {listing(discriminator.people)}."
         )
     weights, baseline = discriminator.weights, discriminator.baseline
     sensors = unwrap_like(epochs, weights.info, baseline, _OWNER, tmin, tmax)

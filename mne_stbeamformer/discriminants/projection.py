@@ -1,14 +1,17 @@
 """Where a component comes from: its projection onto the sensors."""
 
-from typing import Any
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 import pandas as pd
 
+from .._io.people import People, Visit, load_person, named_people
 from .._mne.conditions import PerEpoch, per_epoch
 from .._mne.results import as_evoked
-from .._mne.sensors import Sensors, load_epochs, unwrap
+from .._mne.sensors import Sensors, unwrap
 from .._mne.times import check_rate, locate, time_window
 from .._runtime.messages import listing
 from ..components.apply import apply_st_lcmv
@@ -17,19 +20,26 @@ from ..components.fit import FittedStudy, make_st_lcmv
 from ..core.typing import Array, Picks, Verbose
 from .discriminator import Discriminator
 from .fit import component_courses
+from .group import Maps, for_each_person, shares_of_mean
+from .group_discriminator import GroupDiscriminator
 from .math.projection import project_component
 
 __all__ = ["sensor_projection"]
 
+_Shared: TypeAlias = Discriminator | STBeamformer | FittedStudy | str
+Component: TypeAlias = _Shared | mne.BaseEpochs | PerEpoch
+
 
 @mne.verbose
 def sensor_projection(
-    epochs: mne.BaseEpochs,
-    component: Discriminator | STBeamformer | FittedStudy | mne.BaseEpochs | PerEpoch,
+    epochs: People,
+    component: Component | Mapping[Any, Any],
     *,
     tmin: float | None = None,
     tmax: float | None = None,
     picks: Picks = None,
+    task: str | None = None,
+    n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> mne.Evoked:
     r"""Return the scalp map of a component: how much of it each sensor sees.
@@ -40,21 +50,27 @@ def sensor_projection(
 
     Parameters
     ----------
-    epochs : mne.Epochs
-        The trials.
+    epochs : mne.Epochs | path-like | list | dict
+        One person, or a group in any form that :func:`compute_amplitudes` takes. A
+        person who cannot be analysed is left out, with a warning that says why.
     component : Discriminator | STBeamformer | Study | str | array-like | mne.Epochs
         One value per epoch gives a map at each time point: an ``STBeamformer`` or a
         ``Study`` (each trial's held-out amplitude under it), a
         metadata column's name, or an array of shape (n_epochs,). Time courses give
         one map: a ``Discriminator``, or an array of shape (n_epochs, n_times) that
         covers the whole epoch or the window. Epochs of one channel, as the ``apply_*``
-        functions return them, are taken as either.
+        functions return them, are taken as either. For a group, give a model or a
+        column for everyone, the group's discriminator, or ``{subject: component}``.
     tmin, tmax : float | None
         The window in seconds. By default it is a discriminator's own window, and
         otherwise the whole epoch.
     picks : str | list | slice | None
         The channels to project onto, as in MNE; by default the good data channels,
         whether or not the component was computed from them.
+    task : str | None
+        The task to read, if a folder of BIDS derivatives holds several.
+    n_jobs : int | None
+        The number of people to work on at once. It does not change the result.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -62,7 +78,9 @@ def sensor_projection(
     -------
     projection : mne.Evoked
         In each sensor's own unit, per unit of the component. One map stands at the
-        middle of the window. ``nave`` is the number of epochs.
+        middle of the window. ``nave`` is the number of epochs. For a group it is the
+        mean over people, and ``nave`` counts them. Each person's time courses have a
+        scale of their own, so a group's one map is per standard deviation.
 
     See Also
     --------
@@ -88,7 +106,55 @@ def sensor_projection(
     >>> stb.sensor_projection(epochs, found).data.shape
     (32, 1)
     """
-    epochs = load_epochs(epochs)
+    project = partial(_of_person, tmin=tmin, tmax=tmax, picks=picks)
+    if (people := named_people(epochs, task)) is None:
+        return project(load_person(epochs), component)[0]
+    components = [_component_of(name, component) for name in people]
+    results, _ = for_each_person(project, people, components, n_jobs)
+    single = [name for name, (own, _) in results.items() if len(own.times) == 1]
+    if 0 < len(single) < len(results):
+        raise ValueError(
+            f"The component of subject {listing(single)} gives one map, and that of "
+            "others a map at each time. Give everyone the same kind of component."
+        )
+    shares = shares_of_mean({name: own[1] for name, own in results.items()})
+    comment = next(iter(results.values()))[0].comment
+    mean = shares.data.sum(axis=0)[0]
+    return as_evoked(mean, shares.info, shares.times[0], comment, len(shares.data))
+
+
+def _component_of(name: Any, component: Any) -> Any:
+    """Return a person's part of a group's component, or None if they have none."""
+    if isinstance(component, GroupDiscriminator):
+        component = component.people
+    if isinstance(component, Mapping):
+        if isinstance(name, Visit) and name not in component:
+            own = component.get(name.subject)
+            return own.get(name.session) if isinstance(own, Mapping) else own
+        return component.get(name)
+    if not isinstance(component, _Shared):
+        raise TypeError(
+            "For a group, component must be a Discriminator, an STBeamformer, a Study, "
+            "a metadata column, or a dict with each person's own; got "
+            f"{type(component).__name__}."
+        )
+    return component
+
+
+def _of_person(
+    epochs: mne.BaseEpochs,
+    component: Any,
+    *,
+    tmin: float | None,
+    tmax: float | None,
+    picks: Picks,
+) -> tuple[mne.Evoked, Maps]:
+    """Return the projection, and the same in the unit in which people are averaged."""
+    if component is None:
+        raise ValueError(
+            "There is no component for these epochs; got NoneType. In a group, name "
+            "people alike in epochs and in component."
+        )
     if isinstance(component, Discriminator):
         tmin = component.tmin if tmin is None else tmin
         tmax = component.tmax if tmax is None else tmax
@@ -102,7 +168,10 @@ def sensor_projection(
         name, values = _named_values(sensors, component)
     time = sensors.times[0 if values.ndim == 1 else len(sensors.times) // 2]
     slopes = project_component(sensors.data, values)
-    return as_evoked(slopes, sensors.info, time, name, len(epochs))
+    projection = as_evoked(slopes, sensors.info, time, name, len(epochs))
+    # Per unit, whoever has the weakest discriminator would have the largest map.
+    unit = 1 if values.ndim == 1 else values.std()
+    return projection, Maps.of(sensors, unit * slopes[None], projection.times)
 
 
 def _named_values(sensors: Sensors, component: Any) -> tuple[str, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from .._mne import channels
 from .._mne.conditions import PerEpoch, assign_folds, condition_counts, contrast_labels
 from .._mne.copies import warn_of_copies
+from .._mne.corrected import SHARED_ERROR, is_corrected, warn_if_corrected
 from .._mne.exchangeable import Blocks, check_mixed, exchange_blocks, warn_if_blocked
 from .._mne.sensors import Sensors, load_epochs, unwrap
 from .._runtime.memory import check_draw_memory, check_memory
@@ -91,6 +92,7 @@ def two_classes(
     eog: Any,
     picks: Any,
     rank: Any,
+    is_tested: bool = False,
 ) -> TwoClasses:
     """Check the arguments that the discriminating functions share."""
     if isinstance(cv, str) and cv != "loo":
@@ -98,6 +100,12 @@ def two_classes(
             f"cv must be a number of folds, a splitter or 'loo'; got {cv!r}."
         )
     epochs = load_epochs(epochs)
+    if is_tested and is_corrected(epochs):
+        raise ValueError(
+            f"{SHARED_ERROR}, and no test of Az is valid. Use the plain epochs, or "
+            "test a group over people with fit_study or find_field_power_windows."
+        )
+    warn_if_corrected(epochs)
     refold = None if isinstance(cv, str) or groups is not None else cv
     least = 3 if refold is None or is_splitter(refold) else max(fold_count(refold), 3)
     signs = contrast_labels(epochs, contrast, least=least)

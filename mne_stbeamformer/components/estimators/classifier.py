@@ -14,6 +14,7 @@ from sklearn.base import (
 
 from ..._mne.channels import rank_limit
 from ..._mne.copies import warn_of_copies
+from ..._mne.corrected import warn_if_corrected
 from ..._mne.estimator_input import TrialInputMixin, Trials, class_codes
 from ..._runtime.messages import listing, progress
 from ...core.typing import Array
@@ -110,6 +111,7 @@ class STLCMVClassifier(TrialInputMixin, ClassifierMixin, BaseEstimator):
         check_covariance(self.cov)
         trials, y = self._fit_input(X, y)
         warn_of_copies(trials)
+        warn_if_corrected(X)
         check_trial_count(trials)
         rank = None if self.info_ is None else rank_limit(self.info_)
         recipe = Recipe(cov=self.cov, layout=Layout(self._channel_types(), rank))

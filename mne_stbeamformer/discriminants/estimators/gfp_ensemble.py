@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ..._mne.copies import warn_of_copies
+from ..._mne.corrected import warn_if_corrected
 from ..._mne.estimator_input import BinaryClassifierMixin, TrialInputMixin, Trials
 from ..._runtime.memory import check_draw_memory
 from ..._runtime.messages import check_option, progress, warn
@@ -173,6 +174,7 @@ class GFPEnsembleSVM(TrialInputMixin, BinaryClassifierMixin, BaseEstimator):
             X, y, picks=self.picks, tmin=self.tmin, tmax=self.tmax
         )
         warn_of_copies(data)
+        warn_if_corrected(X)
         labels, types = self._fit_classes(y, least=2), self._channel_types()
         folds = inner_folds(self.cv, labels)
         transform = gfp.sensor_transform(data, types, np.ones_like(labels), self.whiten)

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from ..._mne.channels import rank_limit
 from ..._mne.copies import warn_of_copies
+from ..._mne.corrected import warn_if_corrected
 from ..._mne.estimator_input import BinaryClassifierMixin, TrialInputMixin, Trials
 from ..._runtime.memory import check_memory
 from ...core.typing import Array, Picks
@@ -118,6 +119,7 @@ class SpatialDiscriminant(
             X, y, picks=self.picks, tmin=self.tmin, tmax=self.tmax
         )
         warn_of_copies(data)
+        warn_if_corrected(X)
         labels = self._fit_classes(y)
         check_memory(data.nbytes, "Fitting this window")
         max_rank = None if self.info_ is None else rank_limit(self.info_)

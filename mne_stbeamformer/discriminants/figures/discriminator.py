@@ -1,18 +1,20 @@
 """Figures of discriminating components."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
-from sklearn.metrics import roc_curve
 
 from ..._figures.scalp import draw_maps, sensor_kinds
 from ..._figures.style import COLORS, DIVERGING, GREY, finish, get_axes, literal
-from ...core.roc import roc_area
 from ...core.typing import Array
 
 _COMPONENT = "Component (log-odds)"
+_PERSON: dict[str, Any] = {"color": GREY, "alpha": 0.3, "linewidth": 0.7, "zorder": 1}
 
 
 def plot_discriminator(
@@ -20,23 +22,29 @@ def plot_discriminator(
     *,
     times: Array,
     courses: Array,
-    scores: Array,
     labels: Array,
+    row: str,
     names: tuple[str, str],
     window: tuple[float, float],
+    curves: list[tuple[Array, Array]],
+    az: float,
     pvalue: float | None,
     show: bool,
 ) -> Figure:
-    """Draw single trials, averages, the scalp map and the ROC curve."""
+    """Draw time courses, their averages, the scalp map and the ROC curve.
+
+    A ``row`` of the courses is a "trial" or a "person". Any ``curves`` after the first
+    are people's own.
+    """
     n_kinds = len(sensor_kinds(projection.info))
     figure = plt.figure(figsize=(9.5, 5 + 1.3 * n_kinds), layout="constrained")
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.7, 1)).flat
     half = 0.5 / projection.info["sfreq"]
-    _draw_time_courses(left, times, half, courses, labels, names, window)
+    _draw_time_courses(left, times, half, courses, labels, row, names, window)
     top, bottom = right.subfigures(2, 1, height_ratios=(0.3 + 0.6 * n_kinds, 1))
-    title, label = "Sensor projection", "{unit} per unit"
-    draw_maps(top, projection.data.T, projection.info, [title], label)
-    _draw_roc(bottom.subplots(), labels, scores, pvalue)
+    label = "{unit} per unit" if row == "trial" else "{unit} per SD"
+    draw_maps(top, projection.data.T, projection.info, ["Sensor projection"], label)
+    _draw_roc(bottom.subplots(), curves, az, pvalue)
     return finish(figure, show)
 
 
@@ -46,6 +54,7 @@ def _draw_time_courses(
     half: float,
     courses: Array,
     labels: Array,
+    row: str,
     names: tuple[str, str],
     window: tuple[float, float],
 ) -> None:
@@ -66,11 +75,13 @@ def _draw_time_courses(
             origin="lower",
             extent=(*edges, 0, len(trials)),
         )
-        ax.set_title(f"{literal(name)}: held-out trials", fontsize="medium")
-        ax.set_ylabel("Trial")
+        what = "trials" if row == "trial" else "averages"
+        ax.set_title(f"{literal(name)}: held-out {what}", fontsize="medium")
+        ax.set_ylabel(row.capitalize())
+        ax.locator_params("y", integer=True)
         for edge in window:
             ax.axvline(edge, color="black", linestyle=":", linewidth=1)
-        mean, spread = trials.mean(axis=0), trials.std(axis=0, ddof=1)
+        mean, spread = trials.mean(axis=0), trials.std(0, ddof=int(len(trials) > 1))
         handles += average.plot(
             times, mean, color=color, marker="o" * (len(times) == 1)
         )
@@ -84,11 +95,14 @@ def _draw_time_courses(
     average.set(xlabel="Time (s)", ylabel=_COMPONENT, xlim=edges)
 
 
-def _draw_roc(ax: Axes, labels: Array, scores: Array, pvalue: float | None) -> None:
-    false_rate, true_rate, _ = roc_curve(labels, scores)
+def _draw_roc(
+    ax: Axes, curves: list[tuple[Array, Array]], az: float, pvalue: float | None
+) -> None:
     ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
-    ax.plot(false_rate, true_rate, color="black", clip_on=False)
-    title = f"Held-out Az = {roc_area(labels, scores):.2f}"
+    ax.plot(*curves[0], color="black", clip_on=False)
+    for curve in curves[1:]:
+        ax.plot(*curve, **_PERSON)
+    title = f"Held-out Az = {az:.2f}"
     if pvalue is not None:
         title += f", p = {pvalue:.2g}"
     ax.set_title(title, fontsize="medium")
@@ -100,19 +114,32 @@ def plot_sliding_az(
     times: Array,
     az: Array,
     *,
-    threshold: float | None,
+    people: Sequence[tuple[Array, Array]],
+    threshold: float | Array | None,
     alpha: float,
     names: tuple[str, str],
     ax: Axes | None,
     show: bool,
 ) -> Figure:
-    """Draw Az against the middle of its window."""
+    """Draw Az against the middle of its window, and behind it any people's own."""
     ax = get_axes(ax)
-    ax.plot(times, az, ".-", color=COLORS[0], label="held-out Az")
+    ax.plot(
+        times,
+        az,
+        ".-",
+        color=COLORS[0],
+        label="mean held-out Az" if people else "held-out Az",
+    )
     ax.axhline(0.5, color=GREY, linewidth=1, label="chance")
     if threshold is not None:
         label = f"p = {alpha:g}, over all windows"
-        ax.axhline(threshold, color=COLORS[1], linestyle="--", label=label)
+        if np.ndim(threshold):
+            marker = "_" * (len(times) == 1)
+            ax.plot(times, threshold, f"--{marker}", color=COLORS[1], label=label)
+        else:
+            ax.axhline(float(threshold), color=COLORS[1], linestyle="--", label=label)
+    for index, curve in enumerate(people):
+        ax.plot(*curve, label=None if index else "each person", **_PERSON)
     ax.set(xlabel="Middle of the window (s)", ylabel="Area under the ROC curve")
     ax.set_title(literal(" against ".join(names)))
     ax.legend(fontsize="small")

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ..._figures.scalp import draw_maps, sensor_kinds
@@ -24,6 +25,7 @@ def plot_field_power(
     threshold: float,
     alpha: float,
     whitened: bool,
+    passing_in_folds: Array | None,
     show: bool,
 ) -> Figure:
     """Draw the field power, and above it the mean map of the strongest windows."""
@@ -32,15 +34,23 @@ def plot_field_power(
     strongest = np.argsort([-gfp[run].max() for run in runs])[:_MOST_MAPS]
     shown = np.sort(strongest)
     height = 1.9 * len(sensor_kinds(difference.info))
-    size = max(7, 1.4 * len(shown) + 1), height + 3
+    lower = 3 if passing_in_folds is None else 4.2
+    size = max(7, 1.4 * len(shown) + 1), height + lower
     figure = plt.figure(figsize=size, layout="constrained")
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(height, 3)).flat
+    top, bottom = figure.subfigures(
+        2, 1, squeeze=False, height_ratios=(height, lower)
+    ).flat
     maps = np.array([difference.data[:, runs[i]].mean(axis=1) for i in shown])
     titles = [f"{i + 1}: {_milliseconds(*windows[i])}" for i in shown]
     draw_maps(top, maps, difference.info, titles, "{unit}")
-    ax = bottom.subplots()
-    _draw_power(ax, difference, gfp, threshold, alpha, whitened)
     half = 0.5 / difference.info["sfreq"]
+    if passing_in_folds is None:
+        ax = lowest = bottom.subplots()
+    else:
+        ax, lowest = bottom.subplots(2, sharex=True, height_ratios=(3, 1.2))
+        _draw_folds(lowest, (times[0] - half, times[-1] + half), passing_in_folds)
+    lowest.set_xlabel("Time (s)")
+    _draw_power(ax, difference, gfp, threshold, alpha, whitened)
     _mark_windows(ax, windows, half, COLORS[0] if passing else GREY)
     verdict = "" if passing else ": no window passes; the highest peak is shown"
     figure.suptitle(literal(difference.comment) + verdict)
@@ -60,10 +70,26 @@ def _draw_power(
     factor, unit = display_unit(kinds[0]) if has_unit else (1, "trial SDs")
     ax.plot(difference.times, factor * gfp, color="black", label="difference wave")
     label = f"p = {alpha:g}, over all times"
-    ax.axhline(factor * threshold, color=COLORS[1], linestyle="--", label=label)
-    ax.set(xlabel="Time (s)", ylabel=f"Global field power ({unit})", ylim=(0, None))
+    if np.isfinite(threshold):
+        ax.axhline(factor * threshold, color=COLORS[1], linestyle="--", label=label)
+    ax.set(ylabel=f"Global field power ({unit})", ylim=(0, None))
     ax.margins(x=0)
     ax.legend(fontsize="small")
+
+
+def _draw_folds(ax: Axes, edges: tuple[float, float], passing: Array) -> None:
+    ax.imshow(
+        passing,
+        ListedColormap(["white", COLORS[0]]),
+        aspect="auto",
+        interpolation="nearest",
+        vmin=0,
+        vmax=1,
+        extent=(*edges, len(passing) + 0.5, 0.5),
+    )
+    ax.locator_params("y", integer=True)
+    ax.set_ylabel("Fold left out")
+    ax.set_title("Times that pass", fontsize="medium")
 
 
 def _mark_windows(

@@ -7,7 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from ...core.batches import blocks
-from ...core.nulls import Progress, null_threshold, quietly, shuffled_labels
+from ...core.nulls import (
+    Progress,
+    null_pvalues,
+    null_threshold,
+    quietly,
+    reversals,
+    shuffled_labels,
+)
 from ...core.subspace import find_subspace, spatial_covariance, type_scales
 from ...core.typing import Array
 
@@ -31,11 +38,15 @@ class Continuous:
     baseline: Array
 
 
-def sensor_transform(data: Array, types: Array, trials: Array, whiten: bool) -> Array:
+def sensor_transform(
+    data: Array, types: Array, trials: Array, whiten: bool, on_sensors: bool = False
+) -> Array:
     """Return the matrix from sensors to the signals whose power is averaged.
 
     It uses no labels, so permuting them stays an exact test. Unless whitening, it only
-    makes sensor types comparable, and one type keeps its unit.
+    makes sensor types comparable, and one type keeps its unit. ``on_sensors`` turns the
+    whitened signals back onto the sensors, with the same field power, so that those of
+    different people can be averaged.
     """
     if not whiten and len(np.unique(types)) == 1:
         return np.eye(len(types))
@@ -49,7 +60,10 @@ def sensor_transform(data: Array, types: Array, trials: Array, whiten: bool) -> 
         return np.diag(1 / type_scales(np.diag(covariance), types))
     subspace = find_subspace(covariance, types)
     loaded = subspace.variance + _LOADING * np.median(subspace.variance)
-    return subspace.reducer / np.sqrt(loaded)[:, None]
+    whitener = subspace.reducer / np.sqrt(loaded)[:, None]
+    if on_sensors:
+        return subspace.basis @ whitener * np.sqrt(len(types) / subspace.rank)
+    return whitener
 
 
 def contrast_weights(signs: Array) -> Array:
@@ -96,6 +110,19 @@ def permuted_maxima(
     return np.sqrt(np.concatenate(maxima) / len(transform))
 
 
+def reversed_maxima(shares: Array, n_draws: int, rng: np.random.Generator) -> Array:
+    """Return the largest field power of a sum, as people's waves change their signs.
+
+    ``shares`` is (people, channels, times). The squared power at each time is a
+    quadratic form in the signs, so no draw has to form its maps.
+    """
+    signs = reversals(len(shares), n_draws, rng).astype(float)
+    power = np.zeros(len(signs))
+    for maps in shares.transpose(2, 0, 1):
+        power = np.maximum(power, np.vecdot(signs @ (maps @ maps.T), signs))
+    return np.sqrt(power / shares.shape[1])
+
+
 def random_onset_maxima(
     recording: Continuous,
     signs: Array,
@@ -140,6 +167,12 @@ def check_similarity(min_similarity: float | None) -> None:
         )
 
 
+def power_threshold(null: Array, alpha: float) -> float:
+    """Return the field power that passes; infinity if the draws are too few for any."""
+    is_enough = null_pvalues(null, np.inf) <= alpha * (1 + 1e-9)
+    return null_threshold(null, alpha) if is_enough else np.inf
+
+
 def passing_windows(
     maps: Array, null: Array, alpha: float, min_similarity: float | None = None
 ) -> list[slice]:
@@ -148,8 +181,8 @@ def passing_windows(
     Each grows from its peak. With ``min_similarity``, it ends where the cosine between
     the map and the peak's map falls below that, and the rest forms new windows.
     """
-    is_passing = field_power(maps) > null_threshold(null, alpha)
-    return grow_windows(maps, is_passing, null.min(), min_similarity)
+    is_passing = field_power(maps) > power_threshold(null, alpha)
+    return grow_windows(maps, is_passing, null.min(initial=np.inf), min_similarity)
 
 
 def grow_windows(

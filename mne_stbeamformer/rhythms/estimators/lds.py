@@ -9,10 +9,10 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._runtime.memory import check_memory
-from ..._runtime.messages import logger, warn
+from ..._runtime.messages import logger, progress, warn
 from ...core.subspace import principal_axes
 from ...core.typing import Array
-from ..math import lds
+from ..math import lds, selection
 from ..math.ridge import choose_penalty, standardize
 from .patterns import PatternsMixin, check_length, fixed_value
 
@@ -46,11 +46,17 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         A factor on the observation noise; more gives smoother output. ``"auto"``
         chooses it on held-out blocks, for the filter or the smoother as ``causal``
         says. ``reg=0, noise_scale=1`` is the maximum-likelihood model.
+    n_features : int | "auto" | None
+        How many features to decode from, of those that follow the target best.
+        ``"auto"`` chooses among 1, 2, 4, ... and all, on held-out blocks of the
+        training data. Use it if some features drift slowly, as smoothed sources do.
+        By default, all are used.
 
     Attributes
     ----------
     patterns_ : ndarray, shape (n_outputs, n_features)
-        The change of each feature per unit of each output: :math:`C^\top`.
+        The change of each feature per unit of each output: :math:`C^\top`. It is zero
+        for the features that ``n_features`` leaves out.
     transition_ : ndarray, shape (n_states, n_states)
         The matrix :math:`A`. If least squares gives one under which the state would
         grow without end, it is divided by ``growth_``.
@@ -70,6 +76,11 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         The regularisation that was used.
     noise_scale_ : float
         The factor that was used.
+    support_ : ndarray of bool, shape (n_features,)
+        Which features are used.
+    selection_errors_ : dict
+        With ``n_features="auto"``, the held-out squared error of each number that was
+        tried, as a share of the target's variance. Otherwise it is empty.
 
     See Also
     --------
@@ -95,6 +106,8 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
 
     # Decoders that version 0.1 pickled do not record it.
     _had_runs = False
+    # Nor do those of 0.1 and 0.2 have this setting.
+    n_features: int | str | None = None
 
     def __init__(
         self,
@@ -103,11 +116,13 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         velocity: bool = False,
         reg: float | str = "auto",
         noise_scale: float | str = "auto",
+        n_features: int | str | None = None,
     ) -> None:
         self.causal = causal
         self.velocity = velocity
         self.reg = reg
         self.noise_scale = noise_scale
+        self.n_features = n_features
 
     def fit(self, X: ArrayLike, y: ArrayLike, runs: ArrayLike | None = None) -> Self:
         """Fit the dynamics and the observation model.
@@ -129,6 +144,7 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         """
         reg = fixed_value("reg", self.reg)
         noise_scale = fixed_value("noise_scale", self.noise_scale, positive=True)
+        _check_count(self.n_features)
         check_length(X, y)
         data, given = validate_data(
             self, X, y, dtype=float, multi_output=True, ensure_min_samples=3
@@ -147,11 +163,10 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         scores, self.feature_mean_, scale = standardize(data)
         states, self.target_mean_, colouring = _whiten(targets)
 
-        self.reg_ = choose_penalty(scores, states) if reg is None else reg
+        self._tune(scores, states, starts, reg, noise_scale)
+        # A feature that is left out then scores zero, as a constant one does.
+        scores[:, ~self.support_], scale[~self.support_] = 0, np.inf
         penalty = max(self.reg_, _LEAST_PENALTY)
-        self.noise_scale_ = noise_scale or lds.choose_noise_scale(
-            scores, states, starts, penalty, bool(self.velocity), self.causal
-        )
         system = lds.fit_system(scores, states, starts, penalty, bool(self.velocity))
         self.growth_ = system.growth
         _report_growth(self.growth_, len(data) / starts.sum())
@@ -260,6 +275,50 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
         self._prior = (np.zeros(len(cov)), cov)
         return self
 
+    def _tune(
+        self,
+        scores: Array,
+        states: Array,
+        starts: Array,
+        reg: float | None,
+        noise_scale: float | None,
+    ) -> None:
+        """Set the features, penalty and noise factor of least held-out error."""
+        n_all, is_auto = scores.shape[1], self.n_features == "auto"
+        counts = (
+            selection.candidate_counts(n_all)
+            if is_auto
+            else [min(int(self.n_features or n_all), n_all)]
+        )
+        order, rankings = np.arange(n_all), []
+        if counts != [n_all]:
+            order = selection.ranking(scores, states)
+            rankings = selection.held_out_rankings(scores, states)
+        scales = lds.NOISE_SCALES if noise_scale is None else np.array([noise_scale])
+        regs, errors = [], np.zeros((len(counts), len(scales)))
+        for row, count in enumerate(progress(counts, "Numbers of features")):
+            best = scores[:, order[:count]]
+            regs.append(choose_penalty(best, states) if reg is None else reg)
+            if errors.size > 1 or is_auto:
+                errors[row] = lds.held_out_errors(
+                    scores,
+                    states,
+                    starts,
+                    max(regs[row], _LEAST_PENALTY),
+                    bool(self.velocity),
+                    self.causal,
+                    [ranking[:count] for ranking in rankings] or None,
+                    scales,
+                )
+        least = errors.min(axis=1)
+        chosen = int(least.argmin()) if errors.any() else -1
+        self.support_ = np.isin(np.arange(n_all), order[: counts[chosen]])
+        self.reg_, self.noise_scale_ = regs[chosen], noise_scale or 1.0
+        if errors.any():
+            self.noise_scale_ = float(scales[errors[chosen].argmin()])
+        curve = zip(counts, least.tolist(), strict=True)
+        self.selection_errors_ = dict(curve) if is_auto else {}
+
     def _targets(self, states: Array) -> Array:
         targets = states[..., : len(self._colouring)] @ self._colouring
         return (targets + self.target_mean_).reshape(
@@ -281,6 +340,14 @@ class LDSDecoder(PatternsMixin, MultiOutputMixin, RegressorMixin, BaseEstimator)
 
     def _pattern_names(self) -> list[str]:
         return [f"Output {index}" for index in range(len(self.patterns_))]
+
+
+def _check_count(count: Any) -> None:
+    is_number = isinstance(count, int | np.integer) and count is not True and count > 0
+    if not (is_number or count is None or (isinstance(count, str) and count == "auto")):
+        raise ValueError(
+            f"n_features must be None, 'auto' or an integer from 1 up; got {count!r}."
+        )
 
 
 def _report_growth(growth: float, run_length: float) -> None:

@@ -62,13 +62,18 @@ def constant_guess_error(angles: Array) -> float:
 
     No prediction that is unrelated to the angles can expect less.
     """
-    n, guesses = len(angles), np.sort(wrap(angles))
-    turns = np.concatenate([guesses - 2 * np.pi, guesses, guesses + 2 * np.pi])
+    return float(guess_errors(angles, angles).min())
+
+
+def guess_errors(angles: Array, guesses: Array) -> Array:
+    """Return each guess's mean absolute error over all angles, without all pairs."""
+    n, angles, guesses = len(angles), np.sort(wrap(angles)), wrap(guesses)
+    turns = np.concatenate([angles - 2 * np.pi, angles, angles + 2 * np.pi])
     sums = np.r_[0, np.cumsum(turns)]
-    first, own = np.searchsorted(turns, guesses - np.pi), n + np.arange(n)
+    first, own = np.searchsorted(turns, [guesses - np.pi, guesses])
     below = guesses * (own - first) - (sums[own] - sums[first])
     above = sums[first + n] - sums[own] - guesses * (first + n - own)
-    return float(np.min(below + above) / n)
+    return (below + above) / n
 
 
 def wrap(angles: Array) -> Array:

@@ -5,6 +5,7 @@ their means. The features reach the filter only as the evidence CᵀR⁻¹x, so 
 works on matrices of the size of the state.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,35 +73,41 @@ def fit_system(
     )
 
 
-def choose_noise_scale(
+def held_out_errors(
     scores: Array,
     states: Array,
     starts: Array,
     penalty: float,
     velocity: bool,
     causal: bool,
-) -> float:
-    """Return the factor on R that tracks white states best in held-out blocks.
+    columns: Sequence[Array] | None = None,
+    noise_scales: Array = NOISE_SCALES,
+) -> Array:
+    """Return the mean squared error in held-out blocks, for each factor on R.
 
     The model takes both kinds of noise as white. Overlapping windows and smooth
     movements make them anything but, so the fitted balance of the two is far off.
+    ``columns`` has the features to use for each block. The errors are zero if no
+    block can be held out.
     """
-    loss = np.zeros(len(NOISE_SCALES))
-    for block, scored in held_out_blocks(len(scores)):
+    loss, n_scored = np.zeros(len(noise_scales)), 0
+    for fold, (block, scored) in enumerate(held_out_blocks(len(scores))):
+        used = scores if columns is None else scores[:, columns[fold]]
         cut = starts.copy()
         cut[block.stop : block.stop + 1] = cut[scored.start] = True
-        rest = [np.delete(a, block, axis=0) for a in (scores, states, cut)]
+        rest = [np.delete(a, block, axis=0) for a in (used, states, cut)]
         if rest[2].all():
             continue
         x_mean, s_mean = rest[0].mean(axis=0), rest[1].mean(axis=0)
         system = fit_system(
             rest[0] - x_mean, rest[1] - s_mean, rest[2], penalty, velocity
         )
-        x, s = scores[scored] - x_mean, states[scored] - s_mean
-        for index, scale in enumerate(NOISE_SCALES):
+        x, s = used[scored] - x_mean, states[scored] - s_mean
+        n_scored += s.size
+        for index, scale in enumerate(noise_scales):
             tracked = track(system.with_noise_scale(scale), x, cut[scored], causal)
             loss[index] += np.sum((tracked[:, : s.shape[1]] - s) ** 2)
-    return float(NOISE_SCALES[np.argmin(loss)]) if loss.any() else 1.0
+    return loss / max(n_scored, 1)
 
 
 def track(system: System, features: Array, starts: Array, causal: bool) -> Array:

@@ -261,8 +261,8 @@ def plot_direction_topomaps(
         for p in [*places, 0j]
     ]
     titles = [f"{s * 360 / n_directions:.4g}°" for s in present]
-    change = _draw_signed(maps - mean, info, titles, axes[:-1])
-    level = _draw_signed(
+    change = draw_signed(maps - mean, info, titles, axes[:-1])
+    level = draw_signed(
         (mean - np.median(mean))[None], info, ["Mean"], axes[-1:], "PuOr_r"
     )
     for image, bottom, label in [
@@ -292,7 +292,7 @@ def plot_maps(
         raise ValueError(
             f"ax must hold {len(maps)} axes, one per map; got {len(axes)}."
         )
-    image = _draw_signed(maps, info, titles, axes)
+    image = draw_signed(maps, info, titles, axes)
     axes[0].figure.colorbar(image, ax=axes, shrink=0.8, label="Change in the feature")
     return finish(axes[0].figure, show)
 
@@ -314,9 +314,11 @@ def plot_angles_and_errors(
     return finish(figure, show)
 
 
-def plot_confusion(true: Array, predicted: Array, show: bool) -> Figure:
+def plot_confusion(
+    true: Array, predicted: Array, show: bool, ax: Axes | None = None
+) -> Figure:
     """Plot how often each class was taken for each other."""
-    ax = get_axes(None, (4.6, 3.8))
+    ax = get_axes(ax, (4.6, 3.8))
     classes = np.unique(true)
     display = ConfusionMatrixDisplay.from_predictions(
         np.searchsorted(classes, true),
@@ -344,22 +346,31 @@ def _sectors(angles: Array, count: int, name: str) -> Array:
     return np.floor(angles * count / (2 * np.pi) + 0.5).astype(int) % count
 
 
-def _draw_signed(
+def draw_signed(
     maps: Array,
     info: mne.Info,
     titles: Sequence[str],
     axes: list[Axes],
     cmap: str = DIVERGING,
+    marked: Array | None = None,
 ) -> Any:
-    """Draw titled maps that keep their sign, even on planar gradiometers."""
+    """Draw titled maps that keep their sign, even on planar gradiometers.
+
+    ``marked`` is true for the channels of each map that get a white dot.
+    """
     sites.check_one_type(info, info.ch_names)
     loc = sites.locations(info, info.ch_names, "Call set_montage()")
     if channel_types(info)[0] == "grad":
         # MNE would take the root mean square of each pair, which has no sign.
         groups = sites.shared_sites(loc[:, :3])
         maps = np.column_stack([maps[:, group].mean(axis=1) for group in groups])
+        if marked is not None:
+            marked = np.column_stack([marked[:, g].any(axis=1) for g in groups])
         info = sites.gradient_info(info, [info.ch_names[g[0]] for g in groups])
-    image = draw_heads(axes, maps, info, cmap=cmap, contours=0)
+    style: dict[str, Any] = {"cmap": cmap, "contours": 0}
+    if marked is not None:
+        style |= {"mask": marked.T, "mask_params": {"markersize": 8}}
+    image = draw_heads(axes, maps, info, **style)
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(literal(title), pad=0)
     return image

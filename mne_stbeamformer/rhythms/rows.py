@@ -46,6 +46,11 @@ class Rows:
         """The middle sample of each row."""
         return (self.start + self.stop) // 2
 
+    @property
+    def seconds(self) -> Array | None:
+        """The time of each window's centre in a Raw, or None for Epochs."""
+        return self.centre / self.info["sfreq"] if self.continuous else None
+
 
 def sampling_rate(inst: Any) -> float:
     """Return the rate of an argument that must be Raw or Epochs."""

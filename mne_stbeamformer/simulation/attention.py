@@ -1,6 +1,6 @@
 """Recordings in which covert attention modulates posterior alpha."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -72,6 +72,7 @@ def simulate_rotating_attention(
     modulation: float = 0.4,
     amplitude: float = 20e-9,
     eye_movements: float = 0.0,
+    tuning_sd: float = 0.0,
     forward: mne.Forward | None = None,
     sfreq: float = 100.0,
     rng: Seed = None,
@@ -100,6 +101,10 @@ def simulate_rotating_attention(
     eye_movements : float
         How far the gaze strays towards the target, in degrees of visual angle. It
         shows in the EOG and at frontal sensors.
+    tuning_sd : float
+        How far this person differs from others: the standard deviation, in radians, by
+        which the direction that each source serves departs from the usual one. From
+        about 3, people share no pattern.
     forward : mne.Forward | None
         A forward model of the whole brain, for EEG, MEG or both. By default, 64 EEG
         channels on a spherical head of four shells.
@@ -141,7 +146,8 @@ def simulate_rotating_attention(
             f"speed must be from 0 to π radians per second; got {speed!r}. Convert "
             "degrees with np.deg2rad()."
         )
-    rng, head = np.random.default_rng(rng), make_head(forward)
+    rng = np.random.default_rng(rng)
+    head = _own_head(forward, tuning_sd, rng)
     info, n_times = head.info(sfreq), round(duration * sfreq)
     check_memory(
         8 * info["nchan"] * n_times * (n_runs + 4), "This simulation", "Shorten it"
@@ -170,6 +176,7 @@ def simulate_cued_attention(
     modulation: float = 0.4,
     amplitude: float = 20e-9,
     eye_movements: float = 0.0,
+    tuning_sd: float = 0.0,
     forward: mne.Forward | None = None,
     sfreq: float = 100.0,
     rng: Seed = None,
@@ -199,6 +206,10 @@ def simulate_cued_attention(
         The typical root mean square of an alpha source, in A·m.
     eye_movements : float
         How far the gaze strays towards the target, in degrees of visual angle.
+    tuning_sd : float
+        How far this person differs from others: the standard deviation, in radians, by
+        which the direction that each source serves departs from the usual one. From
+        about 3, people share no pattern.
     forward : mne.Forward | None
         A forward model of the whole brain. By default, 64 EEG channels on a sphere.
     sfreq : float
@@ -235,7 +246,8 @@ def simulate_cued_attention(
     _check_counts(1, n_runs=n_runs)
     _check_counts(n_runs, n_trials=n_trials)
     _check_sizes(duration, sfreq, modulation, amplitude, eye_movements)
-    rng, head = np.random.default_rng(rng), make_head(forward)
+    rng = np.random.default_rng(rng)
+    head = _own_head(forward, tuning_sd, rng)
     trials = _cues(n_trials, n_runs, directions, eccentricities, rng)
     info, n_before = head.info(sfreq), round(_PRESTIMULUS * sfreq)
     times = np.arange(-n_before, round(duration * sfreq)) / sfreq
@@ -261,6 +273,20 @@ def simulate_cued_attention(
         data, info, events, times[0], event_id, metadata=trials, verbose="error"
     )
     return epochs, _truth(head, np.array(trials["angle"]), np.array(trials["run"]))
+
+
+def _own_head(
+    forward: mne.Forward | None, tuning_sd: float, rng: np.random.Generator
+) -> AlphaHead:
+    if not isinstance(tuning_sd, Real) or not 0 <= float(tuning_sd) <= 4 * np.pi:
+        raise ValueError(
+            f"tuning_sd must be from 0 to 4π radians; got {tuning_sd!r}. Convert "
+            "degrees with np.deg2rad()."
+        )
+    head = make_head(forward)
+    if not tuning_sd:
+        return head
+    return replace(head, preferred=rng.normal(head.preferred, tuning_sd) % (2 * np.pi))
 
 
 def _rotation(

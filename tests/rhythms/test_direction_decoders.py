@@ -14,6 +14,7 @@ from mne_stbeamformer.decoding import (
     CorrelationClassifier,
     LDSDecoder,
 )
+from mne_stbeamformer.rhythms.math.selection import ranking
 from mne_stbeamformer.stats import circular_error
 
 TUNING = np.random.default_rng(0).normal(size=(2, 6))
@@ -244,3 +245,47 @@ def test_the_score_restarts_at_each_run():
     assert decoder.score(X, vectors, runs=runs) == pytest.approx(expected)
     with pytest.warns(RuntimeWarning, match="all samples as one run"):
         assert decoder.score(X, vectors) != pytest.approx(expected)
+
+
+def with_drifts(seed, n=1500):
+    """Return six features that follow a slow target and forty random walks."""
+    X, _, vectors = moving(n, seed)
+    walks = np.cumsum(np.random.default_rng(seed + 50).normal(size=(n, 40)), axis=0)
+    return np.hstack([X, walks]), vectors
+
+
+def test_features_are_ranked_against_all_circular_shifts():
+    X, y = with_drifts(0, 200)
+    X, y = X - X.mean(axis=0), y - y.mean(axis=0)
+    squares = np.array([np.sum((np.roll(y, k, 0).T @ X) ** 2, 0) for k in range(200)])
+    assert_array_equal(ranking(X, y), np.argsort(-squares[0] / squares.mean(axis=0)))
+
+
+def test_a_number_of_features_equals_a_fit_on_those_alone():
+    X, y = with_drifts(0, 600)
+    model = LDSDecoder(n_features=5, noise_scale=1).fit(X, y)
+    alone = LDSDecoder(noise_scale=1).fit(X[:, model.support_], y)
+    assert model.support_.sum() == 5 and model.selection_errors_ == {}
+    assert_allclose(model.predict(X), alone.predict(X[:, model.support_]), atol=1e-8)
+    assert LDSDecoder(n_features=99, noise_scale=1).fit(X, y).support_.all()
+    with pytest.raises(ValueError, match="n_features must be None, 'auto' or"):
+        LDSDecoder(n_features=0).fit(X, y)
+
+
+def test_inner_folds_keep_drifts_out():
+    X, y = with_drifts(1, 2000)
+    chosen, plain = (
+        LDSDecoder(n_features=n).fit(X[:1500], y[:1500]) for n in ("auto", None)
+    )
+    errors = chosen.selection_errors_
+    assert list(errors) == [1, 2, 4, 8, 16, 32, 46]
+    assert chosen.support_.sum() == min(errors, key=errors.get) <= 8
+    new = [np.mean((m.predict(X[1500:]) - y[1500:]) ** 2) for m in (chosen, plain)]
+    assert new[0] < 0.5 * new[1]
+
+
+def test_the_held_out_error_of_a_selection_from_noise_is_not_flattered():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(100, 300)), rng.normal(size=100)
+    model = LDSDecoder(n_features="auto", reg=1, noise_scale=1).fit(X, y)
+    assert min(model.selection_errors_.values()) > 0.8

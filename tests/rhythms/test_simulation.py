@@ -96,3 +96,14 @@ def test_a_forward_model_of_real_meg_and_eeg_sensors(recording, fixed):
 def test_messages(simulate, options, message):
     with pytest.raises(ValueError, match=message):
         simulate(**options)
+
+
+def test_people_depart_from_the_usual_tuning_by_the_asked_angle():
+    usual = simulate_cued_attention(6, rng=0)[1].preferred
+    departures = [
+        simulate_cued_attention(6, tuning_sd=0.3, rng=seed)[1].preferred - usual
+        for seed in range(12)
+    ]
+    assert np.angle(np.exp(1j * np.array(departures))).std() == pytest.approx(0.3, 0.2)
+    with pytest.raises(ValueError, match="tuning_sd must be.*deg2rad"):
+        simulate_rotating_attention(tuning_sd=30)

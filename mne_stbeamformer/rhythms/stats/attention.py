@@ -1,7 +1,8 @@
 """How well the direction of attention can be read from band power."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
 
 import mne
 import numpy as np
@@ -9,122 +10,30 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from ..._io.people import People, is_file, load_person, named_people
+from ..._io.runner import Runner
 from ..._mne.channels import pick_names, projected_info
 from ..._mne.conditions import PerEpoch
 from ..._mne.exchangeable import Blocks
-from ..._runtime.memory import check_draw_memory
+from ..._runtime.files import PathLike
 from ..._runtime.messages import check_option, progress
-from ..._runtime.summaries import Summary
 from ...core.folds import CV, consecutive_sets
-from ...core.nulls import null_pvalues
-from ...core.typing import Array, Picks, Seed, Verbose
-from ..covariances import coefficient_rows, tangent_features
-from ..math.circular import constant_guess_error
-from ..rows import Rows, measure_rows, power_rows, sampling_rate
-from ..spectra import Band, log_power, make_band
-from .bit_rates import bits_per_trial
-from .circular import circular_bits
-from .cross_decoding import Problem, is_dynamic, make_problem, shifted_stretches
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ...core.typing import Picks, Seed, Verbose
+from ..rows import Rows, measure_rows
+from .cross_decoding import is_dynamic
+from .decoded import DirectionDecoding
+from .from_others import decode_from_others
+from .group import decode_group
+from .one_person import decode_person, decode_rows
+from .settings import Features, Labels, Settings
 
 __all__ = ["DirectionDecoding", "decode_direction", "eog_control", "score_by_length"]
-
-Features: TypeAlias = Literal["power", "covariance"]
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class DirectionDecoding(Summary):
-    """Held-out predictions of a direction, one per window of a Raw or per epoch.
-
-    Attributes
-    ----------
-    true : ndarray, shape (n_rows,)
-        The angles in radians, or the classes.
-    predicted : ndarray, shape (n_rows,)
-        The predictions, each by a decoder that saw no sample of that row.
-    times : ndarray, shape (n_rows,) | None
-        The centres of the windows in seconds. None for Epochs.
-    folds : ndarray, shape (n_rows,)
-        The fold in which each row was held out.
-    error : float | None
-        The mean absolute error in radians. None for classes.
-    accuracy : float | None
-        The balanced accuracy. None for angles.
-    bits : float
-        The information in one prediction.
-    null : ndarray, shape (n_shifts,)
-        Another name for ``null_distribution``.
-    pvalue : float | None
-        The probability of doing so well by chance. None without shifts.
-
-    See Also
-    --------
-    decode_direction, eog_control
-    """
-
-    true: Array
-    predicted: Array
-    times: Array | None
-    folds: Array
-    error: float | None
-    accuracy: float | None
-    bits: float
-    null: Array
-    pvalue: float | None
-
-    @property
-    def null_distribution(self) -> Array:
-        """The error or accuracy after each shift of the target."""
-        return self.null
-
-    @property
-    def chance(self) -> float:
-        """The ``error`` or ``accuracy`` that needs no data, for these very targets.
-
-        For angles it is the error of the best constant guess: π/2 if they are spread
-        evenly, and less if not. For classes it is one over their number.
-        """
-        if self.error is None:
-            return 1 / len(np.unique(self.true))
-        return constant_guess_error(self.true)
-
-    def plot(self, *, show: bool = True) -> "Figure":
-        """Plot angles over time beside their errors, or the confusion of classes.
-
-        Parameters
-        ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
-        """
-        from ..figures import plot_angles_and_errors, plot_confusion
-
-        if self.error is None:
-            return plot_confusion(self.true, self.predicted, show)
-        return plot_angles_and_errors(self.true, self.predicted, self.times, show)
-
-    def _summary(self) -> dict[str, str]:
-        facts = {"Epochs" if self.times is None else "Windows": str(len(self.true))}
-        if self.error is None:
-            facts["Balanced accuracy"] = f"{self.accuracy:.1%}"
-            facts["Chance"] = f"{self.chance:.1%}"
-        else:
-            facts["Error"] = f"{np.rad2deg(self.error):.1f}°"
-            facts["Chance"] = f"{np.rad2deg(self.chance):.1f}°"
-        facts["Bits"] = f"{self.bits:.2f}"
-        return facts if self.pvalue is None else facts | {"p": f"{self.pvalue:.3g}"}
 
 
 @mne.verbose
 def decode_direction(
-    inst: mne.io.BaseRaw | mne.BaseEpochs,
-    target: PerEpoch | None = None,
+    inst: mne.io.BaseRaw | People,
+    target: PerEpoch | Mapping[Any, Any] | None = None,
     *,
     decoder: BaseEstimator | None = None,
     features: Features = "power",
@@ -141,20 +50,29 @@ def decode_direction(
     blocks: Blocks = None,
     n_shifts: int = 0,
     rng: Seed = None,
+    pairwise: bool = False,
+    train_on: Literal["self", "others"] = "self",
+    task: str | None = None,
+    n_jobs: int | None = None,
+    cache: PathLike | None = None,
     verbose: Verbose = None,
 ) -> DirectionDecoding:
     """Predict a direction from the power of a rhythm, with cross-validation.
 
     A Raw gives a prediction per window, and Epochs one per trial, from the mean power
-    of its windows. No training row shares a sample with a test row.
+    of its windows. No training row shares a sample with a test row. A group gives each
+    person's result, their mean, and a test over people.
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs
-        The data.
-    target : array-like | str | None
+    inst : mne.io.Raw | mne.Epochs | path-like | list | dict
+        One person, or a group: Epochs or their files in any form that
+        :func:`~mne_stbeamformer.compute_amplitudes` takes, or a list or dict of Raw. A
+        person who cannot be decoded is left out, with a warning that says why.
+    target : array-like | str | dict | None
         For a Raw, a value per sample or the name of a channel. For Epochs, a value per
-        epoch or a metadata column; by default, the event names.
+        epoch or a metadata column; by default, the event names. For a group, a name
+        or ``{subject: values}``.
     decoder : estimator | None
         A classifier takes the target as classes, and any other estimator as radians.
         By default, text and up to 16 whole numbers, as a trigger channel holds, are
@@ -186,9 +104,24 @@ def decode_direction(
         these are the ``groups``; False shifts whole folds.
     n_shifts : int
         For a p-value, how often to repeat all fits with the target of each fold
-        shifted circularly. The least possible p-value is 1 / (n_shifts + 1).
+        shifted circularly. The least possible p-value is 1 / (n_shifts + 1). A group
+        needs this only for each person's own p-value, or with ``train_on="others"``,
+        where its test repeats all fits up to that often with some people reversed.
     rng : int | numpy.random.Generator | None
-        The seed of the shifts.
+        The seed of the shifts and reversals.
+    pairwise : bool
+        Whether to also train a classifier for every pair of directions, on the same
+        folds. The result's ``pairs`` has their accuracies and corrected p-values.
+    train_on : "self" | "others"
+        Whose data train a person's decoder: their own other folds, or all the other
+        people of a group, on the channels that everyone has. ``cv`` is then not used.
+    task : str | None
+        The task to read, if a folder of BIDS derivatives holds several.
+    n_jobs : int | None
+        The number of people's epochs, or of reversals, to work on at once.
+    cache : path-like | None
+        A folder that keeps each person's result, so that a repeated call on a group of
+        epochs computes only what is missing.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -214,11 +147,43 @@ def decode_direction(
     >>> result = stb.stats.decode_direction(epochs, tmin=0.5)
     >>> print(f"{result.accuracy:.1f}, against {result.chance} by chance")
     0.9, against 0.5 by chance
+    >>> simulate = stb.simulation.simulate_cued_attention
+    >>> people = [simulate(30, 1, modulation=2, rng=seed)[0] for seed in range(5)]
+    >>> stb.stats.decode_direction(people, tmin=0.5).pvalue
+    0.03125
     """
-    band = make_band(sampling_rate(inst), fmin, fmax, window, step)
-    rows = _predictor_rows(inst, band, picks, tmin, tmax, planar, target, features)
-    problem, values = _decoding_problem(rows, features, target, decoder, cv, groups)
-    return _decode(rows, problem, values, groups, blocks, n_shifts, rng)
+    check_option("train_on", train_on, ("self", "others"))
+    people = named_people(inst, task)
+    if people is not None and isinstance(rng, np.random.Generator):
+        # With one seed for all, nobody's result depends on who else is in the group.
+        rng = int(rng.integers(2**32))
+    settings = Settings(
+        decoder=decoder,
+        features=features,
+        fmin=fmin,
+        fmax=fmax,
+        window=window,
+        step=step,
+        picks=picks,
+        tmin=tmin,
+        tmax=tmax,
+        planar=planar,
+        cv=cv,
+        pairwise=pairwise,
+        n_shifts=n_shifts,
+        rng=rng,
+    )
+    labels = Labels(target, groups, blocks)
+    if people is not None:
+        decode = decode_group if train_on == "self" else decode_from_others
+        return decode(people, labels, settings, Runner(n_jobs, cache))
+    if train_on == "others":
+        raise ValueError(
+            "train_on='others' needs a group, and this is one person. Give a list or "
+            "dict of people."
+        )
+    person = load_person(inst) if is_file(inst) else inst
+    return decode_person(person, labels, settings).result
 
 
 @mne.verbose
@@ -300,13 +265,26 @@ def eog_control(
     >>> stb.stats.eog_control(epochs, tmin=0.5, cv=2, n_shifts=9, rng=0).pvalue
     0.1
     """
-    band = make_band(sampling_rate(inst), fmin, fmax, window, step)
+    settings = Settings(
+        decoder=decoder,
+        fmin=fmin,
+        fmax=fmax,
+        window=window,
+        step=step,
+        picks=picks,
+        tmin=tmin,
+        tmax=tmax,
+        cv=cv,
+        n_shifts=n_shifts,
+        rng=rng,
+    )
+    band = settings.band(inst)
     if isinstance(picks, str) and picks == "eog" and "eog" not in inst:
         raise ValueError(
             "These data have no EOG channel. Name the channels nearest the eyes with "
             "picks, or make some with mne.set_bipolar_reference()."
         )
-    power = _predictor_rows(inst, band, picks, tmin, tmax, False, target, "power")
+    power = settings.rows(inst, target)
     names = pick_names(inst.info, picks)
     voltage = measure_rows(
         power.inst,
@@ -317,9 +295,8 @@ def eog_control(
         tmin,
         tmax,
     )
-    problem, powers = _decoding_problem(power, "power", target, decoder, cv, groups)
-    values = [np.hstack([powers[0], voltage.values.mean(axis=-1)])] * len(powers)
-    return _decode(power, problem, values, groups, blocks, n_shifts, rng)
+    labels, gaze = Labels(target, groups, blocks), voltage.values.mean(axis=-1)
+    return decode_rows(power, labels, settings, extra=gaze).result
 
 
 @mne.verbose
@@ -406,7 +383,20 @@ def score_by_length(
     >>> table["accuracy"].round(1).tolist()
     [0.8, 0.9]
     """
-    band = make_band(sampling_rate(inst), fmin, fmax, window, step)
+    settings = Settings(
+        decoder=decoder,
+        features=features,
+        fmin=fmin,
+        fmax=fmax,
+        window=window,
+        step=step,
+        picks=picks,
+        tmin=tmin,
+        tmax=tmax,
+        planar=planar,
+        cv=cv,
+    )
+    band = settings.band(inst)
     seconds = np.ravel(np.asarray(lengths, float))
     samples = np.round(seconds * band.sfreq)
     if not len(seconds) or not np.all((samples >= band.size) & (samples < np.inf)):
@@ -421,15 +411,13 @@ def score_by_length(
             "LDSDecoder draws on other trials than the one that it scores, so its bit "
             "rate would be overstated. Use a static decoder."
         )
-    rows = _predictor_rows(inst, band, picks, tmin, tmax, planar, target, features)
+    rows = settings.rows(inst, target)
     table = []
     for n_samples in progress(samples.astype(int), "Trial lengths"):
         n_windows = band.count(n_samples)
         length = (band.size + (n_windows - 1) * band.step) / band.sfreq
         trials = _trials(rows, n_windows, length)
-        result = _decode(
-            trials, *_decoding_problem(trials, features, target, decoder, cv, groups)
-        )
+        result = decode_rows(trials, Labels(target, groups), settings).result
         name = "accuracy" if result.error is None else "error"
         table.append(
             {
@@ -442,46 +430,6 @@ def score_by_length(
             }
         )
     return pd.DataFrame(table)
-
-
-def _predictor_rows(
-    inst: Any,
-    band: Band,
-    picks: Any,
-    tmin: float | None,
-    tmax: float | None,
-    planar: bool,
-    target: Any,
-    features: Features,
-) -> Rows:
-    check_option("features", features, ("power", "covariance"))
-    if features == "power":
-        rows = power_rows(inst, band, picks, tmin, tmax, planar)
-    elif planar:
-        raise ValueError(
-            "The covariance already holds every gradient of the sensors. Leave planar "
-            "out, or use features='power'."
-        )
-    else:
-        rows = coefficient_rows(inst, band, picks, tmin, tmax)
-    if rows.continuous and isinstance(target, str) and target in rows.info.ch_names:
-        raise ValueError(
-            f"The target {target!r} is among the channels to decode from. Leave it out "
-            "of picks, or give it the type 'misc'."
-        )
-    return rows
-
-
-def _decoding_problem(
-    rows: Rows, features: Features, target: Any, decoder: Any, cv: CV, groups: Any
-) -> tuple[Problem, list[Array]]:
-    """Return the problem, and the features of all rows for each of its splits."""
-    # Distances in the tangent space mean something, and standardising would bend them.
-    problem = make_problem(rows, target, decoder, cv, groups, scale=features == "power")
-    if features == "covariance":
-        return problem, tangent_features(rows, [train for train, _ in problem.splits])
-    power = log_power(rows.values.mean(axis=-1), rows.info.ch_names)
-    return problem, [power] * len(problem.splits)
 
 
 def _trials(rows: Rows, n_windows: int, length: float) -> Rows:
@@ -503,43 +451,4 @@ def _trials(rows: Rows, n_windows: int, length: float) -> Rows:
         stop=rows.stop[last],
         segment=rows.segment[first],
         run=rows.run[first],
-    )
-
-
-def _decode(
-    rows: Rows,
-    problem: Problem,
-    features: list[Array],
-    groups: Any = None,
-    blocks: Blocks = None,
-    n_shifts: int = 0,
-    rng: Seed = None,
-) -> DirectionDecoding:
-    if not isinstance(n_shifts, int | np.integer) or n_shifts < 0:
-        raise ValueError(f"n_shifts must be an integer from 0 up; got {n_shifts!r}.")
-    check_draw_memory(n_shifts, 4, "n_shifts")
-    null = np.zeros(0)
-    if n_shifts:
-        stretches = shifted_stretches(rows, problem, groups, blocks)
-        null = problem.null_scores(features, stretches, n_shifts, rng)
-    true, predicted = problem.target.copy(), problem.predict(features)
-    score = problem.score(predicted)
-    if problem.classes is None:
-        error, accuracy, bits = score, None, circular_bits(true, predicted)
-        pvalue = null_pvalues(-null, -score)
-    else:
-        error, accuracy = None, score
-        bits = float(bits_per_trial(score, len(problem.classes)))
-        pvalue = null_pvalues(null, score)
-        true, predicted = problem.classes[true], problem.classes[predicted]
-    return DirectionDecoding(
-        true=true,
-        predicted=predicted,
-        times=rows.centre / rows.info["sfreq"] if rows.continuous else None,
-        folds=problem.folds,
-        error=error,
-        accuracy=accuracy,
-        bits=bits,
-        null=null,
-        pvalue=float(pvalue) if n_shifts else None,
     )

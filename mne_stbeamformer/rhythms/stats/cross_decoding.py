@@ -1,7 +1,8 @@
 """Targets, folds and held-out predictions for rows of band power."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,33 @@ from sklearn.preprocessing import StandardScaler
 from ..._mne.conditions import assign_folds, condition_names, per_epoch
 from ..._mne.copies import warn_of_copies
 from ..._mne.exchangeable import Blocks, exchange_blocks, warn_if_blocked
-from ..._runtime.messages import listing, logger, progress, warn
+from ..._runtime.messages import collect_warnings, listing, logger, progress, warn
 from ...core.folds import CV, purged_splits, window_row_folds
 from ...core.nulls import shifted_orders
 from ...core.typing import Array, Seed
 from ..estimators.circular import CircularRegression
 from ..estimators.lds import LDSDecoder
-from ..math.circular import check_angles, looks_like_codes, to_angles, to_vectors, wrap
+from ..math.circular import (
+    check_angles,
+    guess_errors,
+    looks_like_codes,
+    to_angles,
+    to_vectors,
+    wrap,
+)
 from ..rows import Rows
+
+
+class Scored(NamedTuple):
+    """Predictions, their score, and the scores that shifted targets give.
+
+    ``unrelated`` is the mean score of these very predictions over all shifts.
+    """
+
+    predicted: Array
+    score: float
+    unrelated: float
+    null: Array
 
 
 @dataclass(frozen=True)
@@ -44,7 +64,8 @@ class Problem:
         """
         predicted = np.empty_like(self.target)
         for own, (train, test) in zip(features, self.splits, strict=True):
-            predicted[test] = self._predict_fold(own, train, test)
+            if len(test):
+                predicted[test] = self._predict_fold(own, train, test)
         return predicted
 
     def score(self, predicted: Array) -> float:
@@ -54,16 +75,48 @@ class Problem:
         hits = np.bincount(self.target, predicted == self.target)
         return float(np.mean(hits / np.bincount(self.target)))
 
-    def null_scores(
+    def cross_validate(
         self, features: list[Array], stretches: Array, n_shifts: int, rng: Seed
-    ) -> Array:
-        """Refit and score with the target of each stretch shifted circularly."""
-        orders = shifted_orders(stretches, n_shifts, np.random.default_rng(rng))
-        null = []
-        for order in progress(orders, "Shifted targets", n_shifts):
-            shifted = replace(self, target=self.target[order])
-            null.append(shifted.score(shifted.predict(features)))
-        return np.array(null)
+    ) -> Scored:
+        """Predict and score, and fit anew after each shift of the stretches' target."""
+        shifts = progress(self._shifted(stretches, n_shifts, rng), "Shifts", n_shifts)
+        null = [shifted.score(shifted.predict(features)) for shifted in shifts]
+        return self._scored(self.predict(features), stretches, null)
+
+    def judge(
+        self, predicted: Array, stretches: Array, n_shifts: int, rng: Seed
+    ) -> Scored:
+        """Score predictions that saw none of this target, so that no shift refits."""
+        null = [own.score(predicted) for own in self._shifted(stretches, n_shifts, rng)]
+        return self._scored(predicted, stretches, null)
+
+    def changes_within(self, stretches: Array) -> bool:
+        """Say whether a shift of the stretches can change the target."""
+        return len({*zip(stretches, self.target, strict=True)}) > len({*stretches})
+
+    def _shifted(self, stretches: Array, n_shifts: int, rng: Seed) -> Iterator[Self]:
+        for order in shifted_orders(stretches, n_shifts, np.random.default_rng(rng)):
+            yield replace(self, target=self.target[order])
+
+    def _scored(self, predicted: Array, stretches: Array, null: list[float]) -> Scored:
+        unrelated = np.nan
+        if self.changes_within(stretches):
+            unrelated = self._mean_over_shifts(predicted, stretches)
+        return Scored(predicted, self.score(predicted), unrelated, np.array(null))
+
+    def _mean_over_shifts(self, predicted: Array, stretches: Array) -> float:
+        """Return the mean score if a target meets each prediction of its stretch."""
+        each = np.empty(len(predicted))
+        for stretch in np.unique(stretches):
+            rows = stretches == stretch
+            if self.classes is None:
+                each[rows] = guess_errors(predicted[rows], self.target[rows])
+            else:
+                counts = np.bincount(predicted[rows], minlength=len(self.classes))
+                each[rows] = counts[self.target[rows]] / rows.sum()
+        if self.classes is None:
+            return float(each.mean())
+        return float(np.mean(np.bincount(self.target, each) / np.bincount(self.target)))
 
     def _predict_fold(self, features: Array, train: Array, test: Array) -> Array:
         decoder = clone(self.decoder)
@@ -89,13 +142,34 @@ class Problem:
         return np.concatenate([[0], np.cumsum(breaks)])
 
 
+def default_classifier(scale: bool) -> Any:
+    """Return logistic regression, on standardised features if ``scale`` says so."""
+    logistic = LogisticRegression(class_weight="balanced", max_iter=1000)
+    return make_pipeline(StandardScaler(), logistic) if scale else logistic
+
+
 def make_problem(
     rows: Rows, target: Any, decoder: Any, cv: CV, groups: Any, *, scale: bool = True
 ) -> Problem:
-    """Check the target, choose a decoder that suits it, and fold the rows.
+    """Return the problem with its rows in folds."""
+    problem = unfolded_problem(rows, target, decoder, scale=scale)
+    values, classes = problem.target, problem.classes
+    folds = _folds(rows, values if classes is not None else 0 * values, cv, groups)
+    splits = purged_splits(folds, rows.start, rows.stop)
+    n_purged = max(len(folds) - len(train) - len(test) for train, test in splits)
+    logger.info(
+        f"{len(splits)} folds. Training skips up to {n_purged} overlapping rows."
+    )
+    if classes is not None:
+        check_classes(classes, values, splits)
+    folds = np.unique(folds, return_inverse=True)[1]
+    return replace(problem, folds=folds, splits=splits)
 
-    ``scale`` says whether the default classifier standardises its features.
-    """
+
+def unfolded_problem(
+    rows: Rows, target: Any, decoder: Any, *, scale: bool = True
+) -> Problem:
+    """Check the target, and choose a decoder that suits it."""
     if target is None and not rows.continuous:
         target = condition_names(rows.inst)
     values = per_row(rows, target, "target")
@@ -103,8 +177,7 @@ def make_problem(
         values = pd.Series(values).infer_objects().to_numpy()
     is_coded = values.dtype.kind != "f" or looks_like_codes(values)
     if decoder is None and is_coded:
-        logistic = LogisticRegression(class_weight="balanced", max_iter=1000)
-        decoder = make_pipeline(StandardScaler(), logistic) if scale else logistic
+        decoder = default_classifier(scale)
     elif decoder is None:
         decoder = CircularRegression()
     if not hasattr(decoder, "fit"):
@@ -133,16 +206,8 @@ def make_problem(
         raise ValueError("target has one value only. Give two or more directions.")
     if not rows.continuous:
         warn_of_copies(rows.values)
-    folds = _folds(rows, values if classes is not None else 0 * values, cv, groups)
-    splits = purged_splits(folds, rows.start, rows.stop)
-    n_purged = max(len(folds) - len(train) - len(test) for train, test in splits)
-    logger.info(
-        f"{len(splits)} folds. Training skips up to {n_purged} overlapping rows."
-    )
-    if classes is not None:
-        _check_classes(classes, values, splits)
-    folds = np.unique(folds, return_inverse=True)[1]
-    return Problem(decoder, values, classes, folds, splits, rows.segment)
+    folds = np.zeros(len(values), int)
+    return Problem(decoder, values, classes, folds, [], rows.segment)
 
 
 def shifted_stretches(
@@ -155,15 +220,27 @@ def shifted_stretches(
         codes = np.zeros_like(problem.folds)
     else:
         codes = pd.factorize(per_row(rows, labels, "blocks"))[0]
-    stretches = problem.folds * (codes.max() + 1) + codes
-    if len({*zip(stretches, problem.target, strict=True)}) == len({*stretches}):
+    if problem.classes is not None and not rows.continuous:
+        # The usual cure, a test over people, is none here: drift helps in everyone.
+        with collect_warnings() as is_blocked:
+            warn_if_blocked(rows.inst, problem.target, codes)
+        if is_blocked:
+            warn(
+                "The directions come in long blocks, so a decoder can tell them apart "
+                "by slow drift, and p-values may be far too small, over people too. "
+                "Give blocks within which the order was random. If the epochs were "
+                "only sorted by condition, give their events the true onsets."
+            )
+    return problem.folds * (codes.max() + 1) + codes
+
+
+def check_shiftable(problem: Problem, stretches: Array) -> None:
+    """Raise if no shift would change the target."""
+    if not problem.changes_within(stretches):
         raise ValueError(
             "The target is shifted within each fold and block, and it never changes "
             "within one. Give groups or blocks that hold several directions."
         )
-    if problem.classes is not None and not rows.continuous:
-        warn_if_blocked(rows.inst, problem.target, codes)
-    return stretches
 
 
 def per_row(rows: Rows, values: Any, name: str) -> Array:
@@ -215,7 +292,8 @@ def _folds(rows: Rows, strata: Array, cv: CV, groups: Any) -> Array:
     return window_row_folds(rows.run, strata, cv, labels)
 
 
-def _check_classes(classes: Array, codes: Array, splits: list) -> None:
+def check_classes(classes: Array, codes: Array, splits: list) -> None:
+    """Raise unless every split trains on every class."""
     counts = np.bincount(codes)
     sizes = listing([f"{c}: {n}" for c, n in zip(classes, counts, strict=True)], 12)
     for train, _ in splits:

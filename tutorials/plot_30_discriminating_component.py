@@ -3,8 +3,8 @@ Which component tells two conditions apart, and where is it?
 ============================================================
 
 You have two conditions and no template. This tutorial finds the weighted sum of
-channels that separates them, and its scalp map. It also shows why the weights are not
-that map.
+channels that separates them, its scalp map, and the dipole that best explains that map.
+It also shows why the weights are not the map.
 
 The recording is EEGLAB's sample (Makeig et al., 1999): one person presses a button
 whenever a square appears.
@@ -86,11 +86,40 @@ print(f"Az is {discriminator.az:.2f}, and {cleaned.az:.2f} without the EOG.")
 figure = cleaned.plot()
 
 # %%
+# Where does it come from?
+# ------------------------
+# A projection is an ordinary Evoked, so MNE can fit a current dipole to it, as Parra et
+# al. (2002) did. This person has no MRI, and a sphere stands in for the head. The fit
+# ignores the map's size, and the ad hoc covariance weighs all electrodes alike.
+
+field = cleaned.projection.copy().set_eeg_reference(projection=True).apply_proj()
+sphere = mne.make_sphere_model("auto", "auto", field.info)
+dipole, residual = mne.fit_dipole(field, mne.make_ad_hoc_cov(field.info), sphere)
+right, forward, up = 1e3 * (dipole.pos[0] - sphere["r0"])
+print(f"{right:.0f} mm right, {forward:.0f} mm forward and {up:.0f} mm up of centre")
+
+maps = {
+    "Sensor projection": field.data,
+    f"Dipole: {dipole.gof[0]:.0f}% explained": field.data - residual.data,
+    "The rest": residual.data,
+}
+limit = 1e6 * np.abs(field.data).max()
+figure, axes = plt.subplots(1, 3, figsize=(7.5, 2.6), layout="constrained")
+for ax, (name, values) in zip(axes, maps.items(), strict=True):
+    image, _ = mne.viz.plot_topomap(
+        1e6 * values[:, 0], field.info, vlim=(-limit, limit), axes=ax, show=False
+    )
+    ax.set_title(name, fontsize="medium")
+colorbar = figure.colorbar(image, ax=axes, label="µV per unit", shrink=0.8)
+
+# %%
+# A good fit does not show that there is one source. The P3 has several, and one dipole
+# deep in the head mimics their broad map. Take it as a summary of the map.
+#
 # What else goes with it?
 # -----------------------
-# A projection is an ordinary Evoked, ready for MNE's inverse solvers and dipole fits.
-# Given one value per trial, it has a map at every time point. Here we ask what
-# accompanies a high score among the targets alone, in µV per unit of the score.
+# Given one value per trial, a projection has a map at every time point. Here we ask
+# what accompanies a high score among the targets alone, in µV per unit of the score.
 
 scores = discriminator.scores[discriminator.labels]
 projection = stb.sensor_projection(epochs["target"], scores)

@@ -4,7 +4,7 @@ In which windows do two conditions differ?
 
 The global field power of a difference wave says how far apart two conditions are at
 each moment, over all channels. This tutorial finds the windows in which it is larger
-than chance allows, and builds a classifier from them.
+than chance allows, and builds a classifier from them. It ends with a whole group.
 
 The recording is from the game Brain Invaders (GIPSA-lab, doi:10.5281/zenodo.2649006,
 CC BY 4.0). One flash in six is a target.
@@ -52,6 +52,18 @@ result = stb.find_field_power_windows(epochs, contrast, whiten=True, rng=0)
 figure = result.plot()
 
 # %%
+# How stable are the windows?
+# ---------------------------
+# With ``cv=5``, the search is repeated five times, each time without a fifth of the
+# trials. The strip shows what passes each time. A window that comes and goes rests on a
+# few trials, or lies barely above the threshold. The five searches share most of their
+# trials, so their agreement is no replication.
+
+result = stb.find_field_power_windows(epochs, contrast, whiten=True, cv=5, rng=0)
+print(result)
+figure = result.plot()
+
+# %%
 # What no effect looks like
 # -------------------------
 # Two random halves of the non-targets should not differ. A warning says that no window
@@ -93,3 +105,40 @@ for name, model in [("Ensemble", ensemble), ("stLCMV", beamformer)]:
     scores = model.decision_function(epochs[middle:])
     RocCurveDisplay.from_predictions(is_target[middle:], scores, name=name, ax=ax)
 labelled = ax.set(xlabel="False-positive rate", ylabel="True-positive rate")
+
+# %%
+# A whole group
+# -------------
+# Twenty people saw two pictures, which matched or did not (the UCI EEG Database, by
+# Henri Begleiter). Given a folder, a list or a dict of people, the function takes the
+# field power of their grand average. The threshold now comes from swapping the two
+# conditions in some of the people, so a window passes only if people agree on its map.
+
+people = stb.datasets.find_recording("picture_matching")
+contrast = ("nomatch", "match")
+group = stb.find_field_power_windows(people, contrast, tmax=0.5, rng=0)
+print(group)
+figure = group.plot()
+
+# %%
+# ``group.people`` holds each person's own result. With some twenty trials in each
+# condition, only part of the group shows a window alone.
+
+passing = np.array([own.pvalues <= 0.05 for own in group.people.values()])
+figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
+ax.pcolormesh(group.times, 1 + np.arange(len(passing)), passing, cmap="Blues", vmin=0)
+ax.locator_params("y", integer=True)
+labelled = ax.set(xlabel="Time (s)", ylabel="Person", title="Times that pass")
+
+# %%
+# Az asks another question: can single trials be told apart, by whatever map each person
+# has? It can pass where the grand average is flat. The group's discriminator then gives
+# the mean map of a window. Its p-value holds only if that window was chosen beforehand.
+
+options = dict(n_permutations=19, rng=0)
+sliding = stb.compute_sliding_az(people, contrast, step=0.05, tmax=0.5, **options)
+figure = sliding.plot()
+
+found = stb.make_discriminator(people, contrast, tmin=0.22, tmax=0.26, **options)
+print(found)
+figure = found.plot()

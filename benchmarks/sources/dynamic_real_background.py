@@ -1,5 +1,7 @@
 """The dynamic beamformer's error for a known source that is added to real EEG."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -28,14 +30,18 @@ def course_of(kind, rng, n_times, sfreq):
     return (course - course.mean()) / course.std()
 
 
-def add_source(seed, kind, real, other_head=True, weak=False):
+def add_source(seed, kind, real, other_head=True, weak=False, band=None):
     """Return epochs, a noise recording, and the source's place and course.
 
     The source has twice the variance that the background has after a matched filter,
-    or if ``weak`` after the best spatial filter.
+    or if ``weak`` after the best spatial filter. Both are first filtered to ``band``.
     """
     rng, info = np.random.default_rng(seed), sim.info_of(real)
-    background, noise = sim.real_background(real, seed)
+
+    def filtered(values):
+        return mne.filter.filter_data(values, info["sfreq"], *band) if band else values
+
+    background, noise = map(filtered, sim.real_background(real, seed))
     data, true = np.hstack(list(background)), rng.integers(N_SOURCES)
     modelled, field = (
         sim.lead_field(sim.sphere_forward(N_SOURCES, other_head=other, real=real))[
@@ -50,7 +56,8 @@ def add_source(seed, kind, real, other_head=True, weak=False):
         loading = 0.05 * np.trace(covariance) / len(data)
         weights = np.linalg.solve(covariance + loading * np.eye(len(data)), field)
     size = np.sqrt(2) * np.std(weights @ data) / (weights @ field)
-    course = size * course_of(kind, rng, data.shape[1], info["sfreq"])
+    course = filtered(course_of(kind, rng, data.shape[1], info["sfreq"]))
+    course *= size / course.std()
     signal = field[:, None] * course.reshape(len(background), 1, -1)
     epochs, noise = (mne.EpochsArray(x, info) for x in (background + signal, noise))
     return epochs, noise, true, course
@@ -68,7 +75,7 @@ def least_error(output, course, n_trials):
 def errors(seed, kind, real, **case):
     """Return each estimate's squared error over LCMV's, and how well it is foretold."""
     epochs, noise, true, course = add_source(seed, kind, real, **case)
-    forward, row = sim.sphere_forward(N_SOURCES, real=real), {}
+    forward, row, foretold = sim.sphere_forward(N_SOURCES, real=real), {}, {}
 
     def joined(stcs):
         return np.concatenate([stc.data[true] for stc in stcs])
@@ -81,13 +88,15 @@ def errors(seed, kind, real, **case):
         output = (model.weights[true] @ epochs.get_data()).ravel()
         plain, error = (np.mean((x - course) ** 2) for x in (output, joined(stcs)))
         row[name] = error / plain
+        foretold[name] = model.get_map("standard_error").data[true, 0] / error**0.5
     causal = joined(model.apply(epochs, causal=True))
     return row | {
         "Bound": least_error(output, course, len(epochs)) / plain,
         "Causal": np.mean((causal - course) ** 2) / plain,
         "Size": joined(stcs) @ course / (course @ course),
         "LCMV's size": output @ course / (course @ course),
-        "SE ÷ true": model.get_map("standard_error").data[true, 0] / error**0.5,
+        "SE ÷ true": foretold["With noise"],
+        "The same, without": foretold["Without"],
     }
 
 
@@ -101,6 +110,7 @@ def in_brief(n_runs):
     cases = {
         "Right head model": ("motor_imagery", {"other_head": False}),
         "Weak source": ("motor_imagery", {"weak": True}),
+        "7–30 Hz": ("motor_imagery", {"band": (7, 30)}),
         "target_detection": ("target_detection", {}),
         "picture_matching": ("picture_matching", {}),
     }
@@ -114,6 +124,7 @@ def in_brief(n_runs):
 
 if __name__ == "__main__":
     n_runs = 2 if start(__doc__) else 24
+    warnings.filterwarnings("ignore", "The dynamic beamformer found nothing")
     show(
         "source_real_background",
         (

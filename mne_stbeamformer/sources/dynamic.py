@@ -1,5 +1,7 @@
 """The dynamic beamformer."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 
@@ -7,7 +9,7 @@ from .._mne.sensors import Instance
 from .._runtime.messages import check_option, logger, warn
 from ..core.typing import Array
 from ._arguments import check_non_negative
-from .dynamic_model import DynamicBeamformer
+from .dynamic_model import NOTICEABLE, DynamicBeamformer
 from .inputs.estimates import Estimates, SourceLayout
 from .inputs.forward import Aligned, Picks, Rank, align, good_pieces, oriented_forward
 from .inputs.noise_recordings import NoiseRecording, read_noise
@@ -15,6 +17,7 @@ from .math import filters as source_filters
 from .math.ar_fit import filter_spectra, fit_dynamics, tie_noise
 from .math.ar_smoother import Dynamics
 from .math.coordinates import sample_covariance
+from .math.forgiving import Forgiving, forgiving_filters
 from .math.spectral.background import (
     Directions,
     estimated_background,
@@ -44,6 +47,7 @@ def dynamic_beamformer(
     pick_ori: str | None = "max-power",
     weight_norm: str | None = "unit-noise-gain",
     noise_model: str = "fitted",
+    tolerance: float = 0.2,
     causal: bool = False,
     reduce_rank: bool = False,
     picks: Picks = None,
@@ -57,7 +61,8 @@ def dynamic_beamformer(
     An LCMV beamformer gives each source's time course with some noise left in it. This
     function finds the spectra of the source and of that noise, and weighs earlier and
     later samples so as to keep the one and remove the other. A source that does not
-    differ from its noise comes back as LCMV gives it.
+    differ from its noise is not smoothed. The model's maps say what was changed, and a
+    warning is given if no source was smoothed.
 
     Parameters
     ----------
@@ -90,6 +95,11 @@ def dynamic_beamformer(
         source as a first-order autoregression in white noise, whose level is free
         (``"white"``) or follows from the data covariance (``"proportional"``, the
         published model). They suit only data that hold white noise.
+    tolerance : float
+        The largest error of a lead field to forgive, as a share of its size. LCMV
+        cancels part of a strong source whose field is not quite the forward model's.
+        Where the data show that, the filter is regularised until it stops. 0 keeps
+        LCMV's filters everywhere, as the other two noise models always do.
     causal : bool
         Use past samples only (the Kalman filter). The fit still uses all of ``inst``.
     reduce_rank : bool
@@ -149,6 +159,12 @@ def dynamic_beamformer(
     check_option("weight_norm", weight_norm, _NORMS)
     check_option("noise_model", noise_model, ("fitted", "white", "proportional"))
     check_non_negative("reg", reg)
+    check_non_negative("tolerance", tolerance)
+    if tolerance >= 0.5:
+        raise ValueError(
+            "tolerance is a share of a lead field's size, and must be below 0.5; got "
+            f"{tolerance!r}. For 10 percent, give 0.1."
+        )
     if noise is not None and noise_model != "fitted":
         raise ValueError(
             f"noise_model={noise_model!r} takes the noise to be white, so it has no "
@@ -175,10 +191,20 @@ def dynamic_beamformer(
     sums = np.sum([piece.sum(axis=1) for piece in pieces], axis=0)
     mean = sums / sum(piece.shape[1] for piece in pieces)
     dynamics: SpectralModel | Dynamics
+    forgiving = None
     if noise_model == "fitted":
         white = [whitener @ (piece - mean[:, None]) for piece in pieces]
+        lcmv = filters.reshape(gain.shape)
+        forgiving = forgiving_filters(
+            lcmv, gain, covariance.matrix, tolerance, reduce_rank
+        )
+        if weight_norm is not None:
+            forgiving = forgiving.as_loud_as(lcmv, white)
         unit_gain = gain if weight_norm is None else None
-        dynamics = _fit_spectra(filters, white, sensors.sfreq, recording, unit_gain)
+        dynamics = _fit_spectra(
+            filters, forgiving, white, sensors.sfreq, recording, unit_gain
+        )
+        forgiving = replace(forgiving, filters=forgiving.filters @ whitener)
         del white
     else:
         tied_to = covariance.matrix if noise_model == "proportional" else None
@@ -192,7 +218,10 @@ def dynamic_beamformer(
         sensors.sfreq,
         noise_model,
         bool(causal),
+        forgiving,
     )
+    if noise_model == "fitted":
+        _say_what_changed(model, sensors.info, noise is not None)
     stc = model._estimate(sensors, causal, return_generator)
     return (stc, model) if return_model else stc
 
@@ -228,7 +257,8 @@ def _lcmv_filters(
 
 
 def _fit_spectra(
-    filters: Array,
+    lcmv: Array,
+    forgiving: Forgiving,
     pieces: list[Array],
     sfreq: float,
     recording: NoiseRecording | None,
@@ -237,8 +267,11 @@ def _fit_spectra(
     """Fit sources and noise of any spectrum to centred, whitened data."""
     edges = edges_for(sfreq, max(piece.shape[1] for piece in pieces))
     directions = Directions.of(Cosines.of(pieces, edges))
+    filters = forgiving.replacing(lcmv)
     if recording is None:
-        background = estimated_background(filters, directions)
+        loading = np.zeros(len(lcmv)).reshape(-1, forgiving.filters.shape[1])
+        loading[forgiving.locations] = forgiving.loading[:, None]
+        background = estimated_background(filters, loading.ravel(), directions)
     else:
         noise = Cosines.of(recording.pieces, edges, recording.rate)
         low, high = recording.shared_band
@@ -246,12 +279,33 @@ def _fit_spectra(
         _warn_of_level(np.exp(directions.change_from(noise)[0])[comparable])
         background = measured_background(filters, directions, noise, comparable)
     offsets = np.array([p.sum(axis=1) / np.sqrt(p.shape[1]) for p in pieces])
-    model = SpectralModel.fit(
+    return SpectralModel.fit(
         filters, directions.data, offsets, background, sfreq, unit_gain
     )
-    plain = np.all(model.gain > 0.99, axis=1).sum()
-    logger.info(f"{plain} of {len(filters)} time courses stay as LCMV gives them.")
-    return model
+
+
+def _say_what_changed(
+    model: DynamicBeamformer, info: mne.Info, has_noise: bool
+) -> None:
+    n_smoothed, n_forgiven = map(model._count, ("noise_removed", "cancellation"))
+    logger.info(
+        f"Of {model._layout.n_locations} sources, {n_smoothed} lose {NOTICEABLE:.0%} "
+        f"or more of their noise, and {n_forgiven} get back as much of their variance "
+        "from LCMV's cancellation. The others are about as LCMV gives them."
+    )
+    if n_smoothed:
+        return
+    cure = (
+        "Check that noise lacks the activity of interest"
+        if has_noise
+        else "If a rhythm fills the whole head, give a recording without it as noise"
+    )
+    but = f", but for {n_forgiven} that LCMV would cancel" if n_forgiven else ""
+    warn(
+        f"The dynamic beamformer found nothing to use: from {info['highpass']:g} to "
+        f"{info['lowpass']:g} Hz, no source's spectrum stands out from that of its "
+        f"noise. So the estimates are about those of LCMV{but}. {cure}."
+    )
 
 
 def _warn_of_level(ratios: Array) -> None:

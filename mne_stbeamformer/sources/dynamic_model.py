@@ -20,6 +20,7 @@ from .inputs.forward import SensorFrame, runs
 from .math import maps
 from .math.ar_smoother import Dynamics, estimate_states
 from .math.filters import apply_right
+from .math.forgiving import Forgiving
 from .math.spectral.bands import centres
 from .math.spectral.model import SpectralModel
 
@@ -29,7 +30,9 @@ if TYPE_CHECKING:
 
 __all__ = ["DynamicBeamformer", "read_dynamic_beamformer"]
 
-_KIND, _FORMAT_VERSION = "DynamicBeamformer", 1
+_KIND, _FORMAT_VERSION = "DynamicBeamformer", 2
+# Chance alone removes up to about a tenth of the noise somewhere in a head.
+NOTICEABLE = 0.2
 # Takes centred (trials, channels, times) data, and gives (trials, rows, times).
 _Estimator = Callable[[Array, slice], Array]
 
@@ -54,6 +57,7 @@ class DynamicBeamformer(Summary):
     _sfreq: float
     _noise_model: str
     _causal: bool
+    _forgiving: Forgiving | None = None
 
     @property
     def ch_names(self) -> list[str]:
@@ -64,7 +68,8 @@ class DynamicBeamformer(Summary):
     def weights(self) -> Array:
         """The LCMV filters, of shape (sources × orientations, channels).
 
-        They include whitening, projectors and the average reference.
+        They include whitening, projectors and the average reference. Their output is
+        the plain beamformer's, with nothing smoothed or forgiven.
         """
         return self._weights.copy()
 
@@ -77,7 +82,8 @@ class DynamicBeamformer(Summary):
             One of these:
 
             ``"power"``
-                The variance of the LCMV estimate: the map to localise with.
+                The variance of the spatial filter's output: the map to localise with.
+                It is LCMV's, unless ``weight_norm`` is None.
             ``"source_variance"``, ``"noise_variance"``, ``"snr"``
                 Its two parts, and their ratio.
             ``"frequency"``, ``"bandwidth"``
@@ -86,7 +92,13 @@ class DynamicBeamformer(Summary):
                 the source's power lies.
             ``"standard_error"``
                 How far a sample of the estimate typically is from the source, in the
-                estimate's unit, if the head model is right.
+                estimate's unit.
+            ``"noise_removed"``
+                By how much the smoother lowers the noise's share of the time course,
+                from 0 (it found nothing to use) to 1 (no noise is left).
+            ``"cancellation"``
+                The share of the variance that LCMV cancels and ``tolerance`` gives
+                back. Where these two are 0, the estimate is LCMV's.
             ``"ar_coefficient"``, ``"innovation_variance"``
                 The correlation of each of the source's samples with the one before,
                 and the variance that this leaves unexplained.
@@ -99,12 +111,8 @@ class DynamicBeamformer(Summary):
         stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
             The map, with one time point.
         """
-        check_option("parameter", parameter, maps.NAMES)
-        values = maps.location_map(
-            parameter, self._dynamics, self._layout.n_locations, self._causal
-        )
-        unit = self._sfreq if parameter in ("frequency", "bandwidth") else 1
-        return self._layout.wrap(unit * values[:, None])
+        check_option("parameter", parameter, (*maps.NAMES, "cancellation"))
+        return self._layout.wrap(self._map(parameter)[:, None])
 
     @mne.verbose
     def apply(
@@ -142,7 +150,7 @@ class DynamicBeamformer(Summary):
     def plot(
         self, source: int | None = None, *, ax: "Axes | None" = None, show: bool = True
     ) -> "Figure":
-        """Draw the spectra of one source's LCMV estimate, its noise, and what is kept.
+        """Draw the spectra of one beamformer's output, its noise, and what is kept.
 
         Parameters
         ----------
@@ -168,9 +176,7 @@ class DynamicBeamformer(Summary):
                 f"source must be a row of the estimate, from 0 to {n_locations - 1}; "
                 f"got {source!r}."
             )
-        edges = (
-            fit.edges if isinstance(fit, SpectralModel) else np.linspace(0, 0.5, 129)
-        )
+        edges = maps.band_edges_of(fit)
         spectra = maps.spectra(fit, centres(edges)).reshape(
             3, n_locations, -1, len(edges) - 1
         )
@@ -196,6 +202,7 @@ class DynamicBeamformer(Summary):
             "sfreq": float(self._sfreq),
             "noise_model": self._name_of_noise_model,
             "causal": self._causal,
+            "forgiving": None if self._forgiving is None else asdict(self._forgiving),
         }
         storage.write_record(fname, _KIND, _FORMAT_VERSION, fields, overwrite)
 
@@ -205,8 +212,31 @@ class DynamicBeamformer(Summary):
         is_old = isinstance(self._dynamics, Dynamics) and self._noise_model == "fitted"
         return "white" if is_old else self._noise_model
 
+    def _map(self, parameter: str) -> Array:
+        n_locations = self._layout.n_locations
+        if parameter == "cancellation":
+            values = np.zeros(n_locations)
+            if self._forgiving is not None:
+                values[self._forgiving.locations] = self._forgiving.cancelled
+            return values
+        unit = self._sfreq if parameter in ("frequency", "bandwidth") else 1
+        return unit * maps.location_map(
+            parameter, self._dynamics, n_locations, self._causal
+        )
+
+    def _count(self, parameter: str) -> int:
+        """Return how many sources have a noticeable value in a map of shares."""
+        return int(np.sum(self._map(parameter) >= NOTICEABLE))
+
+    @property
+    def _filters(self) -> Array:
+        """The spatial filters whose outputs are smoothed."""
+        if self._forgiving is None:
+            return self._weights
+        return self._forgiving.replacing(self._weights)
+
     def _estimate(self, sensors: Sensors, causal: bool, lazily: bool) -> Estimates:
-        segments = runs(sensors, skip_bad=False)
+        segments, levels = runs(sensors, skip_bad=False), self._filters @ self._mean
         if isinstance(self._dynamics, SpectralModel):
             estimator = self._by_spectra(self._dynamics, segments, causal)
         else:
@@ -214,7 +244,7 @@ class DynamicBeamformer(Summary):
 
         def compute(trials: slice, rows: slice) -> Array:
             values = estimator(sensors.data[trials] - self._mean[:, None], rows)
-            values += self._weights[rows] @ self._mean[:, None]
+            values += levels[rows, None]
             return values
 
         return self._layout.estimates(sensors, compute, lazily)
@@ -223,7 +253,7 @@ class DynamicBeamformer(Summary):
         self, fit: SpectralModel, segments: list[slice], causal: bool
     ) -> _Estimator:
         smoother, scale = fit.smoother(causal)
-        weights = scale[:, None] * self._weights
+        weights = scale[:, None] * self._filters
 
         def estimator(centred: Array, rows: slice) -> Array:
             values = np.empty((len(centred), len(weights[rows]), centred.shape[2]))
@@ -256,6 +286,8 @@ class DynamicBeamformer(Summary):
             "Noise model": self._name_of_noise_model,
             "Estimate": "causal filter" if self._causal else "smoother",
             "Sources with a rhythm": str(rhythmic),
+            "Sources with less noise than LCMV": str(self._count("noise_removed")),
+            "Sources that LCMV would cancel": str(self._count("cancellation")),
         }
 
 
@@ -306,4 +338,5 @@ def _from_fields(fields: dict[str, Any]) -> DynamicBeamformer:
         fields["sfreq"],
         fields["noise_model"],
         fields["causal"],
+        Forgiving(**forgiving) if (forgiving := fields.get("forgiving")) else None,
     )

@@ -1,6 +1,7 @@
 """How to call every public name that takes MNE objects, and what to compare."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -149,7 +150,9 @@ def _task_model(scene):
 
 
 def _dynamic(inst, scene, **settings):
-    return stb.dynamic_beamformer(inst, scene.forward, weight_norm=None, **settings)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The dynamic beamformer found nothing")
+        return stb.dynamic_beamformer(inst, scene.forward, weight_norm=None, **settings)
 
 
 def _resting(scene):

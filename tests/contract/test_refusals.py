@@ -89,7 +89,9 @@ def fitted(name):
         arguments = epochs, scene.forward, "code"
         return stb.task_specific_inverse(*arguments, return_model=True)[1].apply
     if name == "DynamicBeamformer":
-        return stb.dynamic_beamformer(epochs, scene.forward, return_model=True)[1].apply
+        with pytest.warns(RuntimeWarning, match="found nothing to use"):
+            _, model = stb.dynamic_beamformer(epochs, scene.forward, return_model=True)
+        return model.apply
     estimator = {
         "STLCMV": decoding.STLCMV(),
         "STLCMVClassifier": decoding.STLCMVClassifier(),

@@ -27,6 +27,7 @@ def real(recording, make_forward):
     return *runs, make_forward(12, runs[0].info, fixed=True)
 
 
+@pytest.mark.filterwarnings("ignore:The dynamic beamformer found nothing")
 @pytest.mark.parametrize(
     ("kind", "limits"),
     [
@@ -70,8 +71,12 @@ def test_source_like_its_noise_comes_back_as_lcmv_gives_it(
     course = lfilter([2], [1, -coefficient], rng.standard_normal(6000))
     raw, noise = (in_noise(fixed, c, coefficient, rng) for c in (course, 0 * course))
     for given in (noise, None):
-        stc, model = stb.dynamic_beamformer(raw, fixed, noise=given, return_model=True)
+        with pytest.warns(RuntimeWarning, match="nothing to use: from 0 to 50 Hz"):
+            stc, model = stb.dynamic_beamformer(
+                raw, fixed, noise=given, return_model=True
+            )
         same(stc, model.weights @ raw.get_data(), 1e-9)
+        assert model.get_map("noise_removed").data.max() < 1e-9
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.typing import Array
 from .ar_smoother import Dynamics
 from .filters import reciprocal
+from .spectral.bands import centres
 from .spectral.model import SpectralModel
 
 NAMES = (
@@ -20,6 +21,7 @@ NAMES = (
     "standard_error",
     "ar_coefficient",
     "innovation_variance",
+    "noise_removed",
 )
 
 
@@ -34,6 +36,15 @@ def location_map(
     def average(values: Array, weights: Array) -> Array:
         return total(values * weights) * reciprocal(total(weights))
 
+    if name == "noise_removed":
+        edges = band_edges_of(fit)
+        power, noise, kept = spectra(fit, centres(edges)) * np.diff(edges)
+        before, after = (
+            total(np.sum(noise * reciprocal(power) * output, axis=1))
+            * reciprocal(total(output.sum(axis=1)))
+            for output in (power, kept)
+        )
+        return np.maximum(before - after, 0) * reciprocal(before)
     source, noise, coefficient = _moments(fit)
     if name == "standard_error":
         return np.sqrt(total(fit.error_variance(causal)))
@@ -60,6 +71,11 @@ def _moments(fit: SpectralModel | Dynamics) -> tuple[Array, Array, Array]:
     source = fit.variance(fit.source)
     lagged = fit.variance(fit.source, lag=1)
     return source, fit.variance(fit.noise), lagged * reciprocal(source)
+
+
+def band_edges_of(fit: SpectralModel | Dynamics) -> Array:
+    """Return the bands in which to show a model's spectra."""
+    return fit.edges if isinstance(fit, SpectralModel) else np.linspace(0, 0.5, 129)
 
 
 def spectra(fit: SpectralModel | Dynamics, frequencies: Array) -> Array:

@@ -37,11 +37,11 @@ class Background:
 class Directions:
     """The data's principal ``axes``, with their (axes, bands) ``log_power``.
 
-    ``weights`` is the share that each has in a typical minimum-variance filter.
+    ``variance`` is that of each axis, relative to their mean.
     """
 
     axes: Array
-    weights: Array
+    variance: Array
     log_power: Array
     data: Cosines
 
@@ -50,7 +50,27 @@ class Directions:
         """Return the directions of these data."""
         variance, axes = np.linalg.eigh(sum(rows.T @ rows for rows in data.members))
         log_power = np.log(data.power(axes.T) + TINY)
-        return cls(axes.T, filter_shares(variance), log_power, data)
+        return cls(axes.T, np.maximum(variance, 0) / variance.mean(), log_power, data)
+
+    @property
+    def weights(self) -> Array:
+        """The squared weight on each axis of a filter for a typical source."""
+        return self.variance / (self.variance + _LOADING) ** 2
+
+    def rise_of_noise(self, filters: Array, loading: Array) -> Array:
+        """Return how much noisier the axes are to which extra loading moves filters.
+
+        The axis that holds most of a filter's output is its source, and no noise.
+        """
+        own = np.argmax((filters @ self.axes.T) ** 2 * self.variance, axis=1)
+        others = self.variance * (np.arange(len(self.axes)) != own[:, None])
+        before, after = (
+            others / (self.variance + _LOADING + extra[:, None]) ** 2
+            for extra in (0 * loading, loading)
+        )
+        return (after @ self.variance * before.sum(axis=1) + TINY) / (
+            before @ self.variance * after.sum(axis=1) + TINY
+        )
 
     def typical(self, values: Array, variance: Array) -> tuple[Array, Array]:
         """Return the median over axes, and their deviation less sampling error."""
@@ -77,12 +97,6 @@ class Directions:
         return self.typical(ratio, 2 / self.data.counts + 2 / noise.counts)
 
 
-def filter_shares(variance: Array) -> Array:
-    """Return the squared weights on principal axes of a filter for a typical source."""
-    variance = np.maximum(variance, 0) / variance.mean()
-    return variance / (variance + _LOADING) ** 2
-
-
 def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
     """Return (levels, columns) quantiles over the rows of ``values``."""
     order = np.argsort(values, axis=0)
@@ -91,13 +105,20 @@ def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Ar
     return np.transpose([np.interp(levels, rank, column) for rank, column in columns])
 
 
-def estimated_background(filters: Array, directions: Directions) -> Background:
-    """Return the median axis's spectrum, times each filter's white-noise gain."""
+def estimated_background(
+    filters: Array, loading: Array, directions: Directions
+) -> Background:
+    """Return the median axis's spectrum, times each filter's white-noise gain.
+
+    ``loading`` is each filter's beyond the usual, relative to the mean variance.
+    """
     counts = directions.data.counts
     level, log_error = directions.typical(directions.log_power, 2 / counts)
     # The median of a χ² lies below its mean (Wilson and Hilferty's approximation).
     level -= 3 * np.log(1 - 2 / (9 * counts))
     power = np.outer(np.sum(filters**2, axis=1), np.exp(level))
+    rows = np.flatnonzero(loading)
+    power[rows] *= directions.rise_of_noise(filters[rows], loading[rows])[:, None]
     return Background(power, log_error, directions.passed, False)
 
 

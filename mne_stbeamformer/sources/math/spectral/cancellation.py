@@ -7,17 +7,15 @@ regressed on the other.
 
 import numpy as np
 
-from ....core.batches import blocks
 from ....core.typing import Array
-from ..filters import apply_right, principal_orientations, reciprocal
+from ..filters import principal_orientations, ramp, reciprocal
+from ..forgiving import share_of_location
 from .bands import Cosines
-from .gains import Split, ramp
+from .gains import Split
 
 # The residual variance of a rhythm's field at its location. The correction starts at
 # the first value, and is whole from the second down.
 _RESIDUAL_VARIANCE = (0.1, 0.05)
-# The same, as a multiple of the residual variance at the best location.
-_RELATIVE_TO_BEST = (1.5, 1.1)
 _LARGEST_FACTOR = 3
 
 
@@ -43,10 +41,7 @@ def restoring_factors(
     misfit = 1 - np.sum(along**2, axis=1)
     weight = split.narrow[rows] * ramp(misfit, *_RESIDUAL_VARIANCE)
     close = np.flatnonzero(weight)
-    for part in blocks(len(close), len(filters)):
-        fits = np.sum(apply_right(fields, patterns[close[part]].T) ** 2, axis=1)
-        best = np.maximum(1 - fits.max(axis=0), 1e-6)
-        weight[close[part]] *= ramp(misfit[close[part]] / best, *_RELATIVE_TO_BEST)
+    weight[close] *= share_of_location(fields, location[close], patterns[close])
     moments = along * reciprocal(strength[location])
     matched = np.sum(axes[location, component] * moments, axis=1)
     ratio = matched * reciprocal(np.sum(filters[rows] * patterns, axis=1))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.typing import Array
-from ..filters import reciprocal
+from ..filters import ramp, reciprocal
 from .background import TINY, Background
 from .bands import centres, pooled
 
@@ -78,11 +78,6 @@ def split_spectra(
         is_rhythmic[:, None] * found * np.maximum(power - floor, 0),
         np.maximum(ramp(only_peaks, 0.1, 0.5), ramp(share, 0.75, 0.85) * is_high),
     )
-
-
-def ramp(values: Array, zero: float, one: float) -> Array:
-    """Return 0 up to ``zero``, 1 from ``one`` on, and a straight line between."""
-    return np.clip((values - zero) / (one - zero), 0, 1)
 
 
 def _weighted_mean(values: Array, weights: Array) -> Array:

@@ -19,7 +19,7 @@ real visual response.
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from template_head import make_forward, places, plot_map
+from template_head import places, plot_map, template_forward
 
 import mne_stbeamformer as stb
 
@@ -27,7 +27,7 @@ mne.set_log_level("warning")
 folder = stb.datasets.find_recording("meg_sample")
 visual = mne.read_evokeds(folder / "sample-ave.fif.gz", "Right visual", (None, 0))
 noise_cov = mne.read_cov(folder / "sample-cov.fif")
-forward = make_forward(visual.pick("grad").info)
+forward = template_forward(visual.pick("grad").info)
 
 # %%
 # A source that follows a stimulus

@@ -18,7 +18,7 @@ rest. Here it recovers the alpha rhythm of a person who has closed their eyes.
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from template_head import make_forward, plot_map
+from template_head import plot_map, template_forward
 
 import mne_stbeamformer as stb
 
@@ -34,7 +34,7 @@ def read(run):
 
 
 eyes_open, eyes_closed = read(1), read(2)
-forward = make_forward(eyes_closed.info)
+forward = template_forward(eyes_closed.info)
 
 # %%
 # Where the rhythm is

@@ -1,39 +1,34 @@
-"""A head for the source tutorials.
+"""A head for the source tutorials, and two ways to draw on it.
 
-None of the tutorials' recordings comes with an MRI. These two functions stand in for
-one, and need no download. For your own study, follow MNE's tutorials on forward models:
+None of the tutorials' recordings comes with an MRI. ``template_forward`` stands in for
+one, and needs no download: it is a grid in the skull of the fsaverage template, in a head
+that conducts like a sphere. For your own study, follow MNE's tutorials on forward models:
 a realistic head places sources better than this sphere does.
 """
-
-from importlib.resources import files
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from nilearn.datasets import load_mni152_template
 from nilearn.plotting import plot_markers
 
-FSAVERAGE = files("mne") / "data" / "fsaverage"
-HEAD_TO_MRI = mne.read_trans(FSAVERAGE / "fsaverage-trans.fif")
+from mne_stbeamformer.sources.template_head import template_forward
 
-
-def make_forward(info, spacing=10.0):
-    """Return the fields of a grid of dipoles in fsaverage's skull, so many mm apart."""
-    skull = FSAVERAGE / "fsaverage-inner_skull-bem.fif"
-    (grid,) = mne.setup_volume_source_space(pos=spacing, bem=skull, mindist=7.0)
-    to_head = mne.transforms.invert_transform(HEAD_TO_MRI)
-    points = mne.transforms.apply_trans(to_head, grid["rr"][grid["vertno"]])
-    upright = np.tile([0.0, 0.0, 1.0], (len(points), 1))
-    src = mne.setup_volume_source_space(pos={"rr": points, "nn": upright})
-    if "eeg" in info.get_channel_types():
-        sphere = mne.make_sphere_model("auto", "auto", info)
-    else:
-        sphere = mne.make_sphere_model((0.0, 0.01, 0.05), None)
-    return mne.make_forward_solution(info, None, src, sphere)
+__all__ = ["places", "plot_map", "template_forward", "view"]
 
 
 def places(forward):
     """Return each source's MNI coordinates, in mm."""
-    return 1e3 * mne.transforms.apply_trans(HEAD_TO_MRI, forward["source_rr"])
+    to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
+    return 1e3 * mne.transforms.apply_trans(to_mri, forward["source_rr"])
+
+
+def view(stc, forward, **settings):
+    """Open MNE's viewer of volume estimates, on the MNI template's MRI."""
+    peak = np.abs(stc.data).max()
+    clim = {"kind": "value", "lims": peak * np.array([0.3, 0.6, 1])}
+    mri = load_mni152_template(resolution=2)
+    return stc.plot(forward["src"], bg_img=mri, **{"clim": clim} | settings)
 
 
 def plot_map(values, forward, title, shown=None):

@@ -66,7 +66,9 @@ def alternation_from_pattern(gain, data, design):
     )
     moments, inverse = Moments.of(data, design), estimates.MinimumNorm.of(gain, 0)
     theta = np.linalg.pinv(sparse_effect(gain.T[:, None], moments, 100).effect).T
-    penalty = lasso_start(inverse.kernel, moments, fold_moments(data, design)).penalty
+    penalty = lasso_start(inverse.kernel, moments, fold_moments(data, design))[
+        0
+    ].penalty
     begin = Weights(theta, estimates.balanced_alpha(theta), penalty)
     end = alternate(inverse, moments, begin, 100)
     kernels = estimates.task_kernels(inverse, end.theta, end.alpha)

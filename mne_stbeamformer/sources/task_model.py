@@ -23,6 +23,7 @@ from .inputs.designs import (
     check_independent,
     check_varies,
     cropped,
+    inside,
     loaded,
     read_design,
 )
@@ -41,7 +42,7 @@ from .task_score import (
 
 __all__ = ["TaskSpecificInverse", "read_task_specific_inverse"]
 
-_KIND, _FORMAT_VERSION = "TaskSpecificInverse", 1
+_KIND, _FORMAT_VERSION = "TaskSpecificInverse", 2
 NORMALS = slice(2, None, 3)
 
 
@@ -76,7 +77,7 @@ class TaskSpecificInverse(Summary):
 
     @property
     def output_names(self) -> list[str]:
-        """The design's outputs; a category is named ``"column=level"``."""
+        """The design's outputs, as ``"a - b"``, ``"column"`` or ``"column=level"``."""
         return list(self._outputs.names)
 
     @property
@@ -88,6 +89,11 @@ class TaskSpecificInverse(Summary):
     def n_iter(self) -> int:
         """The number of rounds that the solver took."""
         return self._fit.n_iter
+
+    @property
+    def sparsity(self) -> float | None:
+        """The lasso's relative λ, as given or cross-validated; None without a lasso."""
+        return self._fit.sparsity
 
     def get_effect(self, output: int | str = 0) -> Estimate:
         """Return how much each source changes with one output of the design.
@@ -101,7 +107,8 @@ class TaskSpecificInverse(Summary):
         -------
         stc : source estimate
             The slope of the fitted estimate on that output with the others held fixed,
-            in A·m per unit of it. It has one time point, and follows ``pick_ori``.
+            in A·m per unit of it; for conditions, their contrast in A·m. It has one
+            time point, and follows ``pick_ori``.
         """
         names = self.output_names
         index = names.index(output) if output in names else output
@@ -128,7 +135,7 @@ class TaskSpecificInverse(Summary):
         ----------
         inst : mne.Evoked | mne.Epochs | mne.io.Raw
             Data with the model's channels.
-        design : array | str | list of str | pandas.DataFrame | None
+        design : tuple | dict | str | list | array | pandas.DataFrame | None
             Their design, which only ``method="nonlinear"`` uses. Without it, the design
             is predicted from the sensors, and the estimate is fit for decoding.
         return_generator : bool
@@ -167,7 +174,7 @@ class TaskSpecificInverse(Summary):
             New data. If they hold samples that the model was fitted on, a copy of the
             model is fitted on their earlier half and scored on the later half. Samples
             that were filtered or averaged since the fit are not recognised.
-        design : array | str | list of str | pandas.DataFrame
+        design : tuple | dict | str | list | array | pandas.DataFrame
             The design of ``inst``.
         null : "auto" | "permute" | "shift"
             Permute the epochs' designs, or shift the design circularly. ``"auto"``
@@ -195,17 +202,20 @@ class TaskSpecificInverse(Summary):
         if values is None:
             raise TypeError("score() needs the design of these data; got None.")
         check_draw_memory(n_permutations, 3 * len(values))
+        scored = inside(values)
         whitened, values = _good_trials(sensors, values, self._frame.whitener)
+        whitened, values = whitened[scored], values[scored]
         warn_of_copies(sensors.data)
         codes = trial_blocks(sensors.inst, blocks)
-        fit, scored = self._fit, np.ones(len(values), bool)
+        fit = self._fit
         prints = design_score.fingerprints(np.hstack(list(whitened)))
         if refitted := bool(np.isin(self._seen, prints).any()):
             logger.info("The model has seen these data: fitting it on half of them.")
             if len(values) > 1:
-                scored = ~design_score.first_half(values)
-                earlier = whitened[~scored], values[~scored]
-                whitened, values = whitened[scored], values[scored]
+                later = ~design_score.first_half(values)
+                earlier = whitened[~later], values[~later]
+                whitened, values = whitened[later], values[later]
+                scored[np.flatnonzero(scored)[~later]] = False
             else:
                 half = values.shape[2] // 2
                 earlier = whitened[..., :half], values[..., :half]
@@ -243,6 +253,8 @@ class TaskSpecificInverse(Summary):
                 "solver": self._settings.solver,
                 "lambda2": float(self._settings.lambda2),
                 "max_iter": int(self._settings.max_iter),
+                "sparsity": self._settings.sparsity,
+                "alpha": self._settings.alpha,
             },
             "outputs": self._outputs.to_text(),
             "window": [None if t is None else float(t) for t in self._window],
@@ -250,6 +262,13 @@ class TaskSpecificInverse(Summary):
             "seen": self._seen,
         }
         storage.write_record(fname, _KIND, _FORMAT_VERSION, fields, overwrite)
+
+    def _spatial_filters(self, names: list[str]) -> Array:
+        """Return (outputs, channels) weights that predict the design from these."""
+        weights = np.zeros((len(self.output_names), len(names)))
+        columns = [names.index(name) for name in self.ch_names]
+        weights[:, columns] = self._fit.decoder @ self._frame.whitener
+        return weights
 
     def _fit_again(self, whitened: Array, values: Array) -> TaskFit:
         design = np.hstack(list(values))
@@ -279,6 +298,10 @@ class TaskSpecificInverse(Summary):
         else:
             kernel = np.hstack([fit.kernels.sensors @ whitener, fit.kernels.design])
             offset = fit.offset
+            if (outside := ~inside(design)).any():
+                design = design.copy()
+                predicted = fit.decoder @ whitener @ sensors.data[outside]
+                design[outside] = predicted + fit.intercept[:, None]
         # Design and offset ride along as channels, so the result is written only once.
         kernel = np.column_stack([kernel, offset])[self._rows]
         inputs = sensors.data, design, np.ones_like(sensors.data[:, :1])
@@ -290,8 +313,13 @@ class TaskSpecificInverse(Summary):
 
     def _summary(self) -> dict[str, str]:
         state = "yes" if self.converged else "no"
+        method = self._settings.method
+        if self.sparsity is not None:
+            method += f", sparsity={self.sparsity:.3g}"
+        if self._settings.alpha != 1:
+            method += f", alpha={self._settings.alpha:g}"
         return {
-            "Method": self._settings.method,
+            "Method": method,
             "Outputs": listing(self.output_names),
             "Sources": f"{self._layout.n_locations} ({self._layout.kind})",
             "Channels": f"{len(self.ch_names)} (rank {len(self._frame.whitener)})",

@@ -11,6 +11,7 @@ from mne_stbeamformer.sources.math.task.alternation import alternate, lasso_star
 from mne_stbeamformer.sources.math.task.beamformer import (
     Beamformers,
     beamformer_weights,
+    common_sparsity,
 )
 from mne_stbeamformer.sources.math.task.estimates import MinimumNorm, task_kernels
 from mne_stbeamformer.sources.math.task.moments import Moments, fold_moments
@@ -122,7 +123,7 @@ def lasso(S, Y, penalty):
 def test_alternation_ends_where_the_lasso_returns_its_own_weights(linear):
     L, X, Y = task(12, 30, 2)
     inverse, moments = MinimumNorm.of(L, 0), Moments.of(X, Y)
-    start = lasso_start(inverse.kernel, moments, fold_moments(X, Y))
+    start, _ = lasso_start(inverse.kernel, moments, fold_moments(X, Y))
     assert_allclose(start.theta, lasso(inverse.kernel @ X, Y, start.penalty), atol=1e-5)
     end = alternate(inverse, moments.of_prediction() if linear else moments, start, 100)
     assert end.converged and np.abs(end.theta - start.theta).max() > 0.01
@@ -137,7 +138,8 @@ def test_beamformer_weights_are_the_lasso_of_their_own_output():
     L, X, Y = task(12, 30, 2)
     moments = Moments.of(X, Y)
     beams = Beamformers.of(L.T.reshape(10, 3, 12), moments.xx, moments.xy)
-    end = beamformer_weights(beams, moments, fold_moments(X, Y), 5000)
+    sparsity = common_sparsity(beams, moments, fold_moments(X, Y))
+    end = beamformer_weights(beams, moments, sparsity, 1.0, 5000)
     assert end.converged and end.theta.any()
     outputs = beams.axes.mT @ beams.kernel(end.theta, end.alpha) @ X
     for S, theta in zip(outputs, end.theta, strict=True):

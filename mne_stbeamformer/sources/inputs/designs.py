@@ -1,6 +1,7 @@
 """An experimental design, from an array or metadata, checked against the data."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -9,20 +10,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..._mne.conditions import condition_counts
+from ..._mne.contrasts import AnyContrast, contrast_name, read_contrast
 from ..._mne.sensors import Instance, check_kind, load_epochs
 from ..._mne.times import time_window
 from ..._runtime.messages import listing
 from ...core.typing import Array
 
 Levels = dict[str, list[Any]]
-DesignLike: TypeAlias = ArrayLike | str | list[str] | pd.Series | pd.DataFrame
+DesignLike: TypeAlias = ArrayLike | AnyContrast | list[Any] | pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Design:
-    """Finite ``values`` of shape (trials, outputs, times), which may be broadcast.
+    """``values`` of shape (trials, outputs, times), which may be broadcast.
 
-    ``levels`` holds the categories of the columns that were turned into indicators.
+    They are NaN in the trials outside a contrast, and finite in all others. ``levels``
+    holds the categories of the columns that were turned into indicators, and the value
+    that each condition of a contrast gets.
     """
 
     values: Array
@@ -67,16 +72,14 @@ def cropped(
 def read_design(inst: Instance, design: Any, like: Design | None = None) -> Design:
     """Return the design of loaded data; for new data, with the outputs of ``like``."""
     is_epochs = isinstance(inst, mne.BaseEpochs)
-    if isinstance(design, str):
-        design = [design]
-    if isinstance(design, list | tuple) and any(isinstance(d, str) for d in design):
-        design = _metadata_columns(inst, list(design))
-    if isinstance(design, pd.Series):
-        design = design.to_frame()
+    known = {} if like is None else like.levels
     names: list[str] = []
     levels: Levels = {}
-    if isinstance(design, pd.DataFrame):
-        table, names, levels = _encode(design, {} if like is None else like.levels)
+    is_inside = np.ones(1, bool)
+    if terms := _named_terms(inst, design):
+        design, names, levels, is_inside = _encode_terms(inst, terms, known)
+    elif isinstance(design, pd.Series | pd.DataFrame):
+        table, names, levels = _encode(pd.DataFrame(design), known)
         design = table if is_epochs else table.T
     values = _as_numbers(design)
     n_times = len(inst.times)
@@ -93,23 +96,114 @@ def read_design(inst: Instance, design: Any, like: Design | None = None) -> Desi
             _in_order_of(like, values, names if labelled else None),
             like.names,
         )
+    if not is_inside.all():
+        values = np.where(is_inside[:, None, None], values, np.nan)
     shape = (len(inst) if is_epochs else 1, len(names), n_times)
     return Design(np.broadcast_to(values, shape), names, labelled, levels)
 
 
-def _metadata_columns(inst: Instance, columns: list[Any]) -> pd.DataFrame:
+def inside(values: Array) -> Array:
+    """Return which trials of a design's values belong to its contrasts, if any."""
+    return ~np.isnan(values[:, 0, 0])
+
+
+def _columns(inst: Instance) -> list[Any]:
     metadata = getattr(inst, "metadata", None)
-    if metadata is None:
+    return [] if metadata is None else list(metadata.columns)
+
+
+def _named_terms(inst: Instance, design: Any) -> list[Any]:
+    """Return the metadata columns and the contrasts that a design names."""
+    if isinstance(design, str | Mapping):
+        return [design]
+    if not isinstance(design, list | tuple):
+        return []
+    columns = _columns(inst)
+    if any(isinstance(term, str) and term in columns for term in design):
+        is_column = [np.isscalar(term) and term in columns for term in design]
+        # A condition may share its name with a column.
+        if all(is_column) or not _is_pair_of_conditions(inst, design):
+            return list(design)
+        return [tuple(design)]
+    if isinstance(design, list) and all(_is_contrast(term) for term in design):
+        return design
+    has_text = any(isinstance(term, str) for term in design)
+    if isinstance(inst, mne.BaseEpochs) and len(design) == 2:
+        # Two rows of numbers are a design only for two epochs. Else they select epochs.
+        return [tuple(design)] if has_text or len(inst) != 2 else []
+    return list(design) if has_text else []
+
+
+def _is_contrast(term: Any) -> bool:
+    is_pair = isinstance(term, tuple) and any(isinstance(side, str) for side in term)
+    return is_pair or isinstance(term, Mapping)
+
+
+def _is_pair_of_conditions(epochs: mne.BaseEpochs, design: Any) -> bool:
+    tags = {tag for name in epochs.event_id for tag in (name, *name.split("/"))}
+    return len(design) == 2 and all(isinstance(d, str) and d in tags for d in design)
+
+
+def _encode_terms(
+    inst: Instance, terms: list[Any], known: Levels
+) -> tuple[Array, list[str], Levels, Array]:
+    """Return :func:`_encode` of named terms, and the epochs inside all contrasts."""
+    if not isinstance(inst, mne.BaseEpochs):
         raise ValueError(
-            f"design names the columns {listing(columns)}, but these data have no "
-            "metadata. Set epochs.metadata, or give the design as an array."
+            f"design names {listing(terms)}, but only Epochs have conditions, and "
+            "these data have no metadata. Give an array with a value for each sample."
         )
-    if missing := [name for name in columns if name not in metadata.columns]:
+    contrasts = {
+        index: read_contrast(inst, term)
+        for index, term in enumerate(terms)
+        if isinstance(term, tuple | Mapping)
+    }
+    is_inside = np.ones(len(inst), bool)
+    for labels in contrasts.values():
+        is_inside &= labels.is_inside
+    parts, names, levels = [], [], {}
+    for index, term in enumerate(terms):
+        if index in contrasts:
+            name, level = contrast_name(term), contrasts[index].levels[0, is_inside]
+            codes = known.get(name) or _contrast_codes(term, level)
+            part = np.array(codes)[level, None], [name], {name: codes}
+        else:
+            part = _encode(_metadata_column(inst, term)[is_inside], known)
+        parts.append(part[0])
+        names += part[1]
+        levels |= part[2]
+    values = np.zeros((len(inst), len(names)))
+    values[is_inside] = np.hstack(parts)
+    return values, names, levels, is_inside
+
+
+def _contrast_codes(contrast: Any, levels: Array) -> list[float]:
+    """Return a value per condition, so that the slope is the contrast of the means."""
+    given = contrast.values() if isinstance(contrast, Mapping) else (1, -1)
+    weights = np.array([weight for weight in given if weight], float)
+    counts = np.bincount(levels, minlength=len(weights))
+    if not counts.all():
         raise ValueError(
-            f"The metadata have no column {listing(missing)}. "
-            f"Choose among {listing(metadata.columns, 30)}."
+            f"A condition of {contrast_name(contrast)!r} has no epoch that is also in "
+            "the design's other contrasts. Fit one contrast at a time."
         )
-    return metadata[columns]
+    return (weights / counts / np.sum(weights**2 / counts)).tolist()
+
+
+def _metadata_column(epochs: mne.BaseEpochs, name: Any) -> pd.DataFrame:
+    columns = _columns(epochs)
+    if np.isscalar(name) and name in columns:
+        return epochs.metadata[[name]]
+    cause = (
+        f"The metadata have no column {name!r}. Choose among {listing(columns, 30)}"
+        if columns
+        else f"design names the column {name!r}, but these data have no metadata. Set "
+        "epochs.metadata"
+    )
+    raise ValueError(
+        f"{cause}, or compare two conditions with a pair (a, b). "
+        f"{condition_counts(epochs)}"
+    )
 
 
 def _encode(table: pd.DataFrame, known: Levels) -> tuple[Array, list[str], Levels]:
@@ -146,7 +240,7 @@ def _as_numbers(design: Any) -> Array:
         ) from error
     if values.dtype.kind not in "biuf" or not values.size:
         raise TypeError(
-            "design must be real numbers, a DataFrame or the names of metadata "
+            "design must be real numbers, a DataFrame, conditions or metadata "
             f"columns; got {type(design).__name__} with {values.size} values of type "
             f"{values.dtype}."
         )

@@ -35,8 +35,17 @@ class Weights:
     converged: bool = True
 
 
-def lasso_start(kernel: Array, moments: Moments, folds: list[Moments]) -> Weights:
-    """Regress the design on the minimum norm, with a cross-validated penalty."""
+def lasso_start(
+    kernel: Array, moments: Moments, folds: list[Moments], sparsity: float | None = None
+) -> tuple[Weights, float]:
+    """Regress the design on the minimum norm; also return the relative penalty."""
+    sparsity = sparsity or _best_sparsity(kernel, moments, folds)
+    penalty = sparsity * float(np.abs(kernel @ moments.xy).max())
+    theta = np.vstack(_paths(kernel, moments, np.array([penalty]))).T
+    return Weights(theta, balanced_alpha(theta), penalty), sparsity
+
+
+def _best_sparsity(kernel: Array, moments: Moments, folds: list[Moments]) -> float:
     penalties = np.abs(kernel @ moments.xy).max() * PENALTIES
     errors = np.zeros(len(penalties))
     for fold in folds:
@@ -44,9 +53,7 @@ def lasso_start(kernel: Array, moments: Moments, folds: list[Moments]) -> Weight
             filters = path @ kernel
             errors += np.sum((filters @ fold.xx) * filters, axis=1)
             errors -= 2 * filters @ fold.xy[:, output]
-    best = penalties[[np.argmin(errors)]]
-    theta = np.vstack(_paths(kernel, moments, best)).T
-    return Weights(theta, balanced_alpha(theta), float(best[0]))
+    return float(PENALTIES[np.argmin(errors)])
 
 
 def _paths(kernel: Array, moments: Moments, penalties: Array) -> list[Array]:
@@ -76,7 +83,7 @@ def alternate(
 ) -> Weights:
     """Run an active-set method until Θ is the lasso's solution for its own sources."""
     theta, alpha, penalty = start.theta.copy(), start.alpha, start.penalty
-    if not theta.any():
+    if not theta.any() or not alpha:
         return start
     for n_iter in range(max_iter + 1):
         slope = _cost(inverse, moments, theta, alpha)[1] / penalty

@@ -68,16 +68,20 @@ def _soft_threshold(values: Array, penalty: float) -> Array:
 
 
 def beamformer_weights(
-    beams: Beamformers, moments: Moments, folds: list[Moments], max_iter: int
+    beams: Beamformers, moments: Moments, sparsity: float, weight: float, max_iter: int
 ) -> Weights:
-    """Alternate each location's lasso and filter, with one penalty and α for all."""
-    penalty = _common_penalty(beams, moments, folds)
+    """Alternate each location's lasso and filter, with one penalty and α for all.
+
+    ``weight`` multiplies the balanced α.
+    """
+    penalty = sparsity * float(np.abs(beams.cross).max())
     theta = _soft_threshold(beams.cross, penalty) * reciprocal(beams.power)[..., None]
     active = np.flatnonzero(theta.any(axis=(1, 2)))
     if not len(active):
         return Weights(theta, 0.0, penalty)
     # A mean of each location's own α would be ruled by whichever weight is nearest 0.
-    alpha = theta[active, :, 0].size / float(np.sum(theta**2))
+    balanced = theta[active, :, 0].size / float(np.sum(theta**2))
+    alpha = weight * balanced
     explained = beams.decoder @ moments.xy
     n_iter = 0
     while len(active) and n_iter < max_iter:
@@ -87,7 +91,7 @@ def beamformer_weights(
         gram = added @ share.mT + beams.power[active, :, None] * np.eye(old.shape[1])
         theta[active] = _lasso(gram, beams.cross[active] + added, old, penalty)
         change = np.abs(theta[active] - old).max(axis=(1, 2))
-        active, n_iter = active[change * np.sqrt(alpha) > _TOLERANCE], n_iter + 1
+        active, n_iter = active[change * np.sqrt(balanced) > _TOLERANCE], n_iter + 1
     return Weights(theta, alpha, penalty, n_iter, not len(active))
 
 
@@ -103,10 +107,10 @@ def _lasso(gram: Array, cross: Array, start: Array, penalty: float) -> Array:
     return theta
 
 
-def _common_penalty(
+def common_sparsity(
     beams: Beamformers, moments: Moments, folds: list[Moments]
 ) -> float:
-    """Return the penalty of least held-out error, summed over locations."""
+    """Return the relative penalty of least held-out error, summed over locations."""
     penalties = np.abs(beams.cross).max() * PENALTIES
     errors = np.zeros(len(penalties))
     scale = reciprocal(beams.power)[..., None]
@@ -118,4 +122,4 @@ def _common_penalty(
             theta = _soft_threshold(known, penalty) * scale
             fitted = np.einsum("mop,mpr->mor", gram, theta)
             errors[index] += np.sum(theta * (fitted - 2 * cross))
-    return float(penalties[np.argmin(errors)])
+    return float(PENALTIES[np.argmin(errors)])

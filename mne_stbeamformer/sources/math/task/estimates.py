@@ -73,12 +73,12 @@ def balanced_alpha(theta: Array) -> float:
     return len(theta) / size if size else 0.0
 
 
-def kernels_around(inverse: MinimumNorm, guess: Kernels) -> Kernels:
+def kernels_around(inverse: MinimumNorm, guess: Kernels, alpha: float = 1.0) -> Kernels:
     """Return the kernels of Sn for a few sources whose courses are given by ``guess``.
 
     Θ is an orthonormal basis of those sources, and their courses stand for Y. Each
-    column gets the balanced α of a lone one. Otherwise every further source would take
-    α from the others.
+    column gets ``alpha`` times the balanced α of a lone one. Otherwise every further
+    source would take α from the others.
     """
     both = np.hstack([guess.sensors, guess.design])
     if not len(rows := np.flatnonzero(both.any(axis=1))):
@@ -87,7 +87,7 @@ def kernels_around(inverse: MinimumNorm, guess: Kernels) -> Kernels:
     kept = sizes > 1e-9 * sizes[0]
     theta = np.zeros((len(both), kept.sum()))
     theta[rows] = basis[:, kept]
-    kernels = task_kernels(inverse, theta, balanced_alpha(theta[:, :1]))
+    kernels = task_kernels(inverse, theta, alpha * balanced_alpha(theta[:, :1]))
     return Kernels(
         kernels.through(theta.T @ guess.sensors),
         kernels.design @ (theta.T @ guess.design),

@@ -1,13 +1,13 @@
 """Fit one of the four task-specific estimates to whitened samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....core.typing import Array
 from ..filters import load_diagonal
 from .alternation import alternate, lasso_start
-from .beamformer import Beamformers, beamformer_weights
+from .beamformer import Beamformers, beamformer_weights, common_sparsity
 from .estimates import Kernels, MinimumNorm, kernels_around, task_kernels
 from .moments import Moments, fold_moments
 from .own_activity import own_activity_kernel
@@ -21,12 +21,18 @@ from .sparse_pattern import (
 
 @dataclass(frozen=True)
 class Settings:
-    """What the user chose."""
+    """What the user chose.
+
+    ``sparsity`` is the lasso's λ over the least that leaves no source, or None to
+    cross-validate it. ``alpha`` multiplies the α of eq. 5.7.
+    """
 
     method: str
     solver: str
     lambda2: float
     max_iter: int
+    sparsity: float | None = None
+    alpha: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class TaskFit:
     predicts the centred design from the centred sensors alone, and ``effect`` holds
     the (sources, outputs) slopes of the estimate on the design. ``missed`` is the share
     of each output's sensor pattern that its dipoles, if it has any, leave unexplained.
+    ``dipoles`` marks their (locations, outputs), and ``sparsity`` is that of a lasso.
     """
 
     kernels: Kernels
@@ -47,6 +54,8 @@ class TaskFit:
     n_iter: int
     converged: bool
     missed: Array | None = None
+    dipoles: Array | None = None
+    sparsity: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,8 @@ class _Solution:
     n_iter: int = 0
     converged: bool = True
     missed: Array | None = None
+    dipoles: Array | None = None
+    sparsity: float | None = None
 
 
 def fit_task(gain: Array, sensors: Array, design: Array, settings: Settings) -> TaskFit:
@@ -105,6 +116,8 @@ def fit_task(gain: Array, sensors: Array, design: Array, settings: Settings) -> 
         int(solution.n_iter),
         bool(solution.converged),
         solution.missed,
+        solution.dipoles,
+        solution.sparsity,
     )
 
 
@@ -125,14 +138,16 @@ def _solve_joint(
         found = sparse_effect(gain, moments, settings.max_iter)
         own = own_activity_kernel(gain, found.effect, moments, folds)
         guess = Kernels(own, found.effect - own @ moments.pattern)
-        kernels = kernels_around(inverse, guess)
+        kernels = kernels_around(inverse, guess, settings.alpha)
         pattern = inverse.gain @ found.effect
         level_filter = unit_gain_pattern_filters(pattern, moments)
         decoder = pattern_decoder(pattern, moments)
         convergence = found.n_iter, found.converged
-        missed = missed_share(pattern, moments, folds)
+        missed, sparsity = missed_share(pattern, moments, folds), None
+        dipoles = found.effect.reshape(*gain.shape[:2], -1).any(axis=1)
     else:
-        start = lasso_start(inverse.kernel, moments, folds)
+        start, sparsity = lasso_start(inverse.kernel, moments, folds, settings.sparsity)
+        start = replace(start, alpha=settings.alpha * start.alpha)
         seen = moments.of_prediction() if is_linear else moments
         weights = alternate(inverse, seen, start, settings.max_iter)
         kernels = task_kernels(inverse, weights.theta, weights.alpha)
@@ -142,10 +157,12 @@ def _solve_joint(
             level_filter @ moments.xx @ level_filter.T, hermitian=True
         )
         decoder = (level_filter @ moments.xy).T @ variance @ level_filter
-        convergence, missed = (weights.n_iter, weights.converged), None
+        convergence, missed, dipoles = (weights.n_iter, weights.converged), None, None
     if is_linear:
         kernels = _of_sensors_alone(kernels.through(moments.least_squares), moments)
-    return _Solution(level_filter, kernels, decoder, *convergence, missed)
+    return _Solution(
+        level_filter, kernels, decoder, *convergence, missed, dipoles, sparsity
+    )
 
 
 def _solve_beamformer(
@@ -154,9 +171,13 @@ def _solve_beamformer(
     # The sensors have a mean variance of 1, so lambda2 is a relative loading.
     covariance = load_diagonal(moments.xx, settings.lambda2, "lambda2").matrix
     beams = Beamformers.of(gain, covariance, moments.xy)
-    weights = beamformer_weights(beams, moments, folds, settings.max_iter)
+    sparsity = settings.sparsity or common_sparsity(beams, moments, folds)
+    weights = beamformer_weights(
+        beams, moments, sparsity, settings.alpha, settings.max_iter
+    )
     kernel = beams.kernel(weights.theta, weights.alpha).reshape(-1, len(covariance))
     kernels = _of_sensors_alone(kernel, moments)
+    convergence = weights.n_iter, weights.converged
     return _Solution(
-        beams.decoder, kernels, beams.decoder, weights.n_iter, weights.converged
+        beams.decoder, kernels, beams.decoder, *convergence, sparsity=sparsity
     )

@@ -17,7 +17,7 @@ _NOISE_LOADING, _SAMPLING_LOADING, _MODEL_LOADING = 0.005, 0.3, 1e-4
 # correlate with its own, as in seemingly unrelated regressions.
 _MOST_PARTNERS, _LEAST_CORRELATION = 8, 0.2
 # A residual is real from this multiple of the power that sampling error gives it.
-_REAL_RESIDUAL = 3
+REAL_RESIDUAL = 3
 
 
 def residual_covariance(moments: Moments) -> Array:
@@ -71,7 +71,7 @@ def missed_share(fitted: Array, moments: Moments, folds: list[Moments]) -> Array
     whole, chance = power_and_chance(moments.pattern, moments, folds)
     left = power_and_chance(moments.pattern - fitted, moments, folds)[0]
     return (
-        (left > _REAL_RESIDUAL * chance) * (left - chance) * reciprocal(whole - chance)
+        (left > REAL_RESIDUAL * chance) * (left - chance) * reciprocal(whole - chance)
     )
 
 

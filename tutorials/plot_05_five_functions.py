@@ -12,36 +12,44 @@ large positive wave after a target.
 # Epochs
 # ------
 # This is plain MNE. We cut an epoch around each square, and for comparison one in the
-# wait before it, when nothing happens.
+# wait before it, when nothing happens. Epochs with large artefacts are dropped.
 
 import mne
 import numpy as np
-from template_head import template_forward, view
+from template_head import plot_map, template_forward, view
 
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
 folder = stb.datasets.find_recording("target_detection")
 raw = mne.io.read_raw(folder / "sub-01_raw.fif", preload=True)
-raw.pick("eeg").filter(0.5, 30).set_eeg_reference()
+raw.pick("eeg").filter(0.5, 30)
 squares, _ = mne.events_from_annotations(raw, {"square": 1})
 waits = squares + [-round(raw.info["sfreq"]), 0, 1]
 events = np.unique(np.vstack([squares, waits]), axis=0)
-epochs = mne.Epochs(raw, events, {"square": 1, "wait": 2}, -0.2, 0.7, preload=True)
+epochs = mne.Epochs(
+    raw,
+    events,
+    {"square": 1, "wait": 2},
+    -0.2,
+    0.7,
+    reject={"eeg": 200e-6},
+    preload=True,
+)
 
 # %%
 # 1. A filter for the component
 # -----------------------------
-# A *template* is the component's shape over electrodes and time. ``make_st_lcmv`` builds
-# the filter that passes this shape and as little else as it can. We take the template
+# A *template* is the component's shape over electrodes and time. ``make_st_lcmv``
+# builds the filter that passes this shape and as little else as it can. We take both
 # from the first half of the session, and measure the second half: a template that has
 # seen a trial would find itself in that trial's noise.
 
 earlier, later = epochs[: len(epochs) // 2], epochs[len(epochs) // 2 :]
 contrast, window = ("square", "wait"), {"tmin": 0.3, "tmax": 0.5}
 template = stb.make_template(earlier, contrast=contrast, roi="Pz", **window)
-figure = template.plot_topomap([0.3, 0.4, 0.5], size=1.5)
-filters = stb.make_st_lcmv(later, template)
+figure = template.plot_topomap([0.35, 0.4, 0.45], size=1.5)
+filters = stb.make_st_lcmv(earlier, template)
 
 # %%
 # 2. The component in each trial
@@ -62,27 +70,28 @@ for name in contrast:
 # with the component. It is an ``Evoked``.
 
 projection = stb.sensor_projection(later, component)
-figure = projection.plot_joint([0.4])
+figure = projection.plot_topomap([0.1, 0.3, 0.4, 0.6], size=1.3)
 
 # %%
 # 4. Its source
 # -------------
-# A *forward model* holds the map that a source at each place would give. This person has
-# no MRI, so :download:`template_head.py <../../tutorials/template_head.py>` supplies a
-# template head that conducts like a sphere. ``task_specific_inverse`` finds the few
-# dipoles that differ between the conditions.
+# A *forward model* holds the map that a source at each place would give. This person
+# has no MRI, so :download:`template_head.py <../../tutorials/template_head.py>`
+# supplies a template head that conducts like a sphere. ``task_specific_inverse`` finds
+# the few dipoles that differ between the conditions.
 
 forward = template_forward(epochs.info)
 stcs, model = stb.task_specific_inverse(
     epochs, forward, contrast, return_model=True, **window
 )
-figure = view(1e9 * model.get_effect(), forward)
+response = model.apply(epochs["square"].average())
+figure = view(1e9 * response, forward)
 
 # %%
-# The viewer shows nA·m. The P3 arises in wide patches of cortex, and 30 electrodes
-# cannot tell those from a deep dipole, so take the place as their centre. Some dipole is
-# found even in noise: ``score`` tests whether these tell the conditions apart in trials
-# that they were not fitted on.
+# MNE's viewer shows their estimate for the average square, in nA·m. The P3 arises in
+# wide patches of cortex, and 30 electrodes cannot tell those from a deep dipole, so
+# take the place as their centre. Some dipole is found even in noise: ``score`` tests
+# whether these tell the conditions apart in trials that they were not fitted on.
 
 print(model.score(epochs, contrast, rng=0))
 
@@ -97,10 +106,9 @@ stcs, dynamics = stb.dynamic_beamformer(epochs, forward, return_model=True)
 print(dynamics)
 removed = dynamics.get_map("noise_removed")
 best = removed.data.argmax()
-print(
-    f"Its best source has a rhythm of {dynamics.get_map('frequency').data[best, 0]:.0f} Hz."
-)
-figure = view(removed, forward)
+frequency = dynamics.get_map("frequency").data[best, 0]
+print(f"Its best source has a rhythm of {frequency:.0f} Hz.")
+plot_map(removed.data, forward, "Share of the noise removed")
 
 # %%
 # Here is the spectrum at that place, with the part that was kept.

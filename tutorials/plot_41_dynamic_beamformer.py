@@ -60,6 +60,16 @@ frequency, width = (model.get_map(m).data[peak, 0] for m in ("frequency", "bandw
 print(f"The rhythm is at {frequency:.1f} Hz, and {width:.1f} Hz wide.")
 
 # %%
+# Where a source's spectrum is like that of its noise, there is nothing to remove, and
+# the estimate stays LCMV's. The map ``"noise_removed"`` says how much each place
+# gained.
+
+removed = model.get_map("noise_removed").data[:, 0]
+print(
+    f"{removed[peak]:.0%} at the peak, and {np.median(removed):.0%} at a typical place."
+)
+
+# %%
 # Its time course
 # ---------------
 # ``model.weights`` are the plain beamformer's filters. The band is the estimate plus
@@ -84,9 +94,10 @@ legend = ax.legend(ncols=2, loc="upper right")
 # %%
 # Can we trust it?
 # ----------------
-# Nobody knows this person's true alpha. So we plant a beta rhythm of 40 nA·m in another
-# run, and look for that. With ``weight_norm=None`` the estimates are in A·m. The causal
-# filter uses past samples only, as you would to time an onset.
+# Nobody knows this person's true alpha. So we plant an upright dipole with a beta
+# rhythm of 40 nA·m in another run, and look for that. With ``weight_norm=None`` the
+# estimates are in A·m. The causal filter uses past samples only, as you would to time
+# an onset.
 
 raw = read(4)
 truth = np.random.default_rng(0).normal(size=raw.n_times)
@@ -95,14 +106,18 @@ truth *= 40e-9 / truth.std()
 field = forward["sol"]["data"][:, 3 * peak + 2]
 raw = mne.io.RawArray(raw.get_data() + np.outer(field, truth), raw.info)
 
-upright = mne.convert_forward_solution(forward, force_fixed=True)
 stc, model = stb.dynamic_beamformer(
-    raw, upright, noise=eyes_open, weight_norm=None, return_model=True
+    raw,
+    forward,
+    noise=eyes_open,
+    pick_ori="vector",
+    weight_norm=None,
+    return_model=True,
 )
 estimates = {
-    "LCMV": model.weights[peak] @ raw.get_data(),
-    "Dynamic, causal": model.apply(raw, causal=True).data[peak],
-    "Dynamic": stc.data[peak],
+    "LCMV": model.weights[3 * peak + 2] @ raw.get_data(),
+    "Dynamic, causal": model.apply(raw, causal=True).data[peak, 2],
+    "Dynamic": stc.data[peak, 2],
 }
 # sphinx_gallery_start_ignore
 figure, axes = plt.subplots(3, sharex=True, sharey=True, layout="constrained")

@@ -1,9 +1,9 @@
 """A head for the source tutorials, and two ways to draw on it.
 
 None of the tutorials' recordings comes with an MRI. ``template_forward`` stands in for
-one, and needs no download: it is a grid in the skull of the fsaverage template, in a head
-that conducts like a sphere. For your own study, follow MNE's tutorials on forward models:
-a realistic head places sources better than this sphere does.
+one, and needs no download: it is a grid in the skull of the fsaverage template, in a
+head that conducts like a sphere. For your own study, follow MNE's tutorials on forward
+models: a realistic head places sources better than this sphere does.
 """
 
 import matplotlib.pyplot as plt

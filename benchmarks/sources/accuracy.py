@@ -1,5 +1,6 @@
 """Errors of place and time course against MNE's solvers, with a wrong head model."""
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -111,6 +112,7 @@ def run(n_runs, real):
 
 if __name__ == "__main__":
     n_runs = 2 if start(__doc__) else 40
+    warnings.filterwarnings("ignore", "The dynamic beamformer found nothing")
     for name, real in {"simulated": None, "real": "motor_imagery"}.items():
         table = pd.DataFrame(run(n_runs, real))
         places = table.pivot_table("place", "Method", "case", sort=False)

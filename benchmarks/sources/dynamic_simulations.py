@@ -83,6 +83,9 @@ def decode_attention(seed):
             "LDSDecoder": stb.decoding.LDSDecoder()
             .fit(best[known], target[known], run[known])
             .predict(best[~known]),
+            "LDSDecoder, choosing": stb.decoding.LDSDecoder(n_features="auto")
+            .fit(values[known], target[known], run[known])
+            .predict(values[~known]),
         }
         scores[name] = {"Best source (training)": fit.max()}
         for decoder, predicted in predictions.items():
@@ -93,7 +96,9 @@ def decode_attention(seed):
 
 if __name__ == "__main__":
     quick = start(__doc__)
-    warnings.filterwarnings("ignore", "No source is smooth")
+    warnings.filterwarnings(
+        "ignore", "No source is smooth|The dynamic beamformer found"
+    )
     show("source_time_courses", time_courses(2 if quick else 12))
     people = [decode_attention(seed) for seed in range(1 if quick else 5)]
     show(

@@ -1,5 +1,7 @@
 """Where the responses in the MNE sample averages come out, beside MNE's solvers."""
 
+import warnings
+
 import mne
 import numpy as np
 
@@ -24,7 +26,7 @@ def load(spacing):
 
 
 def power_maps(evoked, forward, noise_cov):
-    """Return each method's mean square in the window, MNE's and then ours."""
+    """Return who warned, and the mean squares in the window: MNE's, then ours."""
     inverse = mne.minimum_norm.make_inverse_operator(
         evoked.info, forward, noise_cov, loose=1.0
     )
@@ -40,13 +42,19 @@ def power_maps(evoked, forward, noise_cov):
     filters = mne.beamformer.make_lcmv(evoked.info, forward, **shared)
     peers["LCMV"] = mne.beamformer.apply_lcmv(evoked, filters)
     design = (evoked.times >= WINDOW[0]) & (evoked.times <= WINDOW[1])
-    ours = {
-        "Task-specific": stb.task_specific_inverse(
+    calls = {
+        "Task-specific": lambda: stb.task_specific_inverse(
             evoked, forward, design, noise_cov=noise_cov, tmax=WINDOW[1]
         ),
-        "Dynamic": stb.dynamic_beamformer(evoked, forward, **shared),
+        "Dynamic": lambda: stb.dynamic_beamformer(evoked, forward, **shared),
     }
-    return [
+    ours, warned = {}, {}
+    for name, call in calls.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RuntimeWarning)
+            ours[name] = call()
+        warned[name] = "yes" if caught else "no"
+    return warned, *[
         {
             name: np.mean(stc.crop(*WINDOW).data ** 2, axis=1)
             for name, stc in group.items()
@@ -59,7 +67,7 @@ def distances(spacing):
     evokeds, forward, noise_cov = load(spacing)
     places = 1e3 * forward["source_rr"]
     for evoked in evokeds:
-        peers, ours = power_maps(evoked, forward, noise_cov)
+        warned, peers, ours = power_maps(evoked, forward, noise_cov)
         # A tone drives both hemispheres, so compare the one opposite the stimulus.
         side = (places[:, 0] > 0) == evoked.comment.startswith("Left")
         peaks = {
@@ -68,7 +76,11 @@ def distances(spacing):
         }
         for name in [*ours, "dSPM"]:
             row = {p: round(np.linalg.norm(peaks[name] - peaks[p])) for p in peers}
-            yield {"Response": evoked.comment, "Method": name} | row
+            yield (
+                {"Response": evoked.comment, "Method": name}
+                | row
+                | {"Warns": warned.get(name, "")}
+            )
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import mne
@@ -174,6 +175,7 @@ def refusals(n_sources):
 
 if __name__ == "__main__":
     shape = (1000, 2000) if start(__doc__) else (3000, 10_000)
+    warnings.filterwarnings("ignore", "The dynamic beamformer found nothing")
     show("source_speed", against_peers(*shape))
     show("source_statsmodels", against_statsmodels(*shape))
     show("source_scaling", scaling(shape[0] // 2, shape[1] // 2))

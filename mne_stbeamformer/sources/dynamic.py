@@ -195,9 +195,7 @@ def dynamic_beamformer(
     if noise_model == "fitted":
         white = [whitener @ (piece - mean[:, None]) for piece in pieces]
         lcmv = filters.reshape(gain.shape)
-        forgiving = forgiving_filters(
-            lcmv, gain, covariance.matrix, tolerance, reduce_rank
-        )
+        forgiving = forgiving_filters(lcmv, gain, covariance, tolerance, reduce_rank)
         if weight_norm is not None:
             forgiving = forgiving.as_loud_as(lcmv, white)
         unit_gain = gain if weight_norm is None else None

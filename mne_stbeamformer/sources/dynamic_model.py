@@ -103,8 +103,9 @@ class DynamicBeamformer(Summary):
                 The correlation of each of the source's samples with the one before,
                 and the variance that this leaves unexplained.
 
-            Over three orientations, variances are summed, and the others are averaged
-            with the source variances as weights.
+            Over three orientations, variances are summed, the two shares are those of
+            the orientation that gains most, and the others are averaged with the source
+            variances as weights.
 
         Returns
         -------
@@ -286,8 +287,8 @@ class DynamicBeamformer(Summary):
             "Noise model": self._name_of_noise_model,
             "Estimate": "causal filter" if self._causal else "smoother",
             "Sources with a rhythm": str(rhythmic),
-            "Sources with less noise than LCMV": str(self._count("noise_removed")),
-            "Sources that LCMV would cancel": str(self._count("cancellation")),
+            "Sources with less noise": str(self._count("noise_removed")),
+            "Sources saved from cancellation": str(self._count("cancellation")),
         }
 
 

@@ -275,7 +275,8 @@ def _warn_of_places(
                 f"A few dipoles explain only {1 - fit.missed[output]:.0%} of how the "
                 f"sensors change with {names[output]!r}, and the rest is more than "
                 "noise, so their places mean little. The effect is widespread, or the "
-                "head model is wrong. method='pinv' gives a map that assumes no dipoles."
+                "head model is wrong. method='pinv' gives a map that assumes no "
+                "dipoles."
             )
         elif found.displacement > _MOST_DISPLACEMENT:
             warn(

@@ -1,6 +1,7 @@
 """A head model for recordings that have no MRI, from the files that MNE installs."""
 
 from importlib.resources import files
+from typing import Any
 
 import mne
 import numpy as np
@@ -45,18 +46,36 @@ def template_forward(info: mne.Info, spacing: float = 10.0) -> mne.Forward:
         src = mne.setup_volume_source_space(
             pos=spacing, surface=_coarse_skull(), mindist=7.0
         )
-        # fsaverage is in MNI coordinates, which MNE's viewers need to be told.
-        src[0].update(subject_his_id="fsaverage", mri_ras_t=mne.Transform("mri", "ras"))
-        # MNE would look for sources outside the sphere before it moves them to the head.
+        src[0].update(_fsaverage_mri())
+        # MNE would compare the sphere with the sources in the MRI's coordinates.
         src[0]["rr"] = apply_trans(to_head, src[0]["rr"])
         sphere = mne.make_sphere_model(centre, radius)
         forward = mne.make_forward_solution(info, None, src, sphere)
-    forward["mri_head_t"] = to_head
+    for holder in (forward, forward["info"]):
+        holder["mri_head_t"]["trans"] = to_head["trans"]
     return forward
 
 
+def _fsaverage_mri() -> dict[str, Any]:
+    """Return what MNE would read from fsaverage's T1.mgz, and its viewers need."""
+    voxels = np.array(
+        [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1e3]]
+    )
+    return {
+        "type": "vol",
+        "subject_his_id": "fsaverage",
+        "mri_width": 256,
+        "mri_height": 256,
+        "mri_depth": 256,
+        "vox_mri_t": mne.Transform("mri_voxel", "mri", voxels / 1e3),
+        "mri_ras_t": mne.Transform("mri", "ras"),
+        "mri_volume_name": "T1.mgz",
+        "interpolator": None,
+    }
+
+
 def _coarse_skull() -> dict[str, Array]:
-    """Return the inner skull in mm. With all its triangles, a grid takes ten seconds."""
+    """Return the inner skull in mm. With all its triangles, a grid is slow."""
     (skull,) = mne.read_bem_surfaces(_FSAVERAGE / "fsaverage-inner_skull-bem.fif")
     # The first vertices of a subdivided icosahedron are those of a coarser one.
     points = 1e3 * skull["rr"][:642]

@@ -2,7 +2,8 @@
 
 Each trial is reduced to one scalp map: its mean over the window, weighted by the
 component's time course. The task-specific inverse then explains how that map changes
-with the contrast, and the other trials' maps tell it what noise looks like.
+with the contrast, and what varies besides tells it what the noise looks like. Without a
+contrast, it explains the given template.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ from ..sources.template_head import template_forward
 from .cohort import Cohort
 from .measurement import Measurement
 from .person import Person
+from .table import Component
 
 
 def component_sources(
@@ -35,12 +37,12 @@ def component_sources(
     cohort: Cohort,
     forward: mne.Forward | None = None,
     subject: Any = None,
-    method: str = "dipoles",
+    method: str = "nonlinear",
     noise_cov: mne.Covariance | None = None,
     pick_ori: str | None = None,
 ) -> tuple[Estimate, mne.Forward]:
     """Return the component's sources over its window, and the forward model used."""
-    check_option("method", method, ("dipoles", "minimum-norm"))
+    check_option("method", method, ("nonlinear", "pinv"))
     names = _chosen_people(measurement, subject)
     results = {name: measurement.results[name].components[key] for name in names}
     common = measurement.templates[key]
@@ -56,7 +58,7 @@ def component_sources(
     for name in progress(names, "People"):
         with collect_warnings():
             person = cohort.person(name, results[name].shape)
-        people[name] = _Maps.of(person, results[name].amplitude, template, weights)
+        people[name] = _Maps.of(person, results[name], template, weights)
     pooled = people[names[0]]
     if len(names) > 1:
         _warn_of_own_geometry({n: own.info for n, own in people.items()}, common.info)
@@ -64,18 +66,18 @@ def component_sources(
     if forward is None:
         forward = template_forward(pooled.info)
 
-    output = "amplitude" if analysis.contrast is None else analysis.name
+    output = "the template" if analysis.contrast is None else analysis.name
     _, model = task_specific_inverse(
         mne.EpochsArray(pooled.trials[..., None], pooled.info, verbose="error"),
         forward,
         pd.Series(pooled.design, name=output),
-        method="nonlinear" if method == "dipoles" else "pinv",
-        noise_cov=noise_cov,
+        method=method,
+        noise_cov=pooled.noise() if noise_cov is None else noise_cov,
         pick_ori=pick_ori,
         return_generator=True,
         return_model=True,
     )
-    # The template only weighs the samples. The course that is shown is the measured one.
+    # The template only weighs the samples. The course is the measured one.
     course = pooled.wave @ model._spatial_filters(pooled.info.ch_names)[0]
     course /= weights @ course
     if pick_ori is None and not mne.forward.is_fixed_orient(forward):
@@ -100,10 +102,11 @@ class _Maps:
 
     @classmethod
     def of(
-        cls, person: Person, amplitude: Array, template: Sensors, weights: Array
+        cls, person: Person, component: Component, template: Sensors, weights: Array
     ) -> "_Maps":
         """Reduce one person's trials, without the outliers."""
         whole, is_used = person.whole, ~person.screening.is_outlier
+        amplitude, grid = component.amplitude, (template.times, template.sfreq)
         if len(whole.data) != len(amplitude):
             raise ValueError(
                 "These epochs have changed since the study was fitted. Fit it again."
@@ -114,10 +117,24 @@ class _Maps:
             is_used &= person.labels.true.is_inside
             factors = person.labels.true.coefficients(is_used * 1.0)[0, is_used]
             design = factors / (factors @ factors)
-        data = resampled(whole, whole.names, template.times, template.sfreq)[is_used]
+        data = resampled(whole, whole.names, *grid)[is_used]
         maps = data @ weights
         wave = np.tensordot(design, data, 1).T / (design @ design)
+        if person.analysis.contrast is None:
+            # The amplitudes' errors would dilute the slope, which here is known.
+            assert component.shape is not None
+            known = resampled(component.shape, whole.names, *grid)[0].T
+            maps, wave = maps + np.outer(design, weights @ (known - wave)), known
         return cls(maps - maps.mean(axis=0), design, wave, whole.info)
+
+    def noise(self) -> mne.Covariance:
+        """Return each channel's variance beside the design, to whiten with."""
+        slopes = self.design @ self.trials / (self.design @ self.design)
+        rest = self.trials - np.outer(self.design, slopes)
+        # About the mean of the electrodes, so that the reference makes no difference.
+        if (is_eeg := channels.channel_types(self.info) == "eeg").any():
+            rest[:, is_eeg] -= rest[:, is_eeg].mean(axis=1, keepdims=True)
+        return mne.Covariance(rest.var(axis=0), self.info.ch_names, [], [], len(rest))
 
     def on(self, common: mne.Info) -> "_Maps":
         """Return the maps on the group's channels, interpolating those they lack."""

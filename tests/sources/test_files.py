@@ -105,8 +105,10 @@ def test_task_specific_inverse_comes_back_whole(scene, tmp_path, pick_ori):
         stb.read_dynamic_beamformer(tmp_path / "model.h5")
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("kind", ["dynamic_beamformer", "task_specific_inverse"])
-def test_file_of_format_version_1_gives_its_numbers(kind, same):
-    model = getattr(stb, f"read_{kind}")(FORMATS / f"{kind}-v1.h5")
-    expected = np.load(FORMATS / "source-estimates-v1.npz")[kind]
+def test_file_of_each_format_version_gives_its_numbers(kind, version, same):
+    model = getattr(stb, f"read_{kind}")(FORMATS / f"{kind}-v{version}.h5")
+    expected = np.load(FORMATS / f"source-estimates-v{version}.npz")[kind]
+    assert type(model).__name__ in repr(model)
     same(model.apply(mne.io.RawArray(SAVED["data"][:, 400:], INFO)), expected, 1e-9)

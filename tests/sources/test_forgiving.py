@@ -47,7 +47,7 @@ def test_source_keeps_the_size_that_lcmv_cancels(displaced, free, same, pick_ori
     assert np.var(found - course) < 0.1 * np.var(plain - course)
     cancelled = model.get_map("cancellation").data[:, 0]
     assert np.flatnonzero(cancelled).tolist() == [3] and cancelled[3] > 0.5
-    assert "would cancel: 1" in repr(model)
+    assert "saved from cancellation: 1" in repr(model)
     strict, exact = fit(raw, free, tolerance=0, **settings)
     assert np.abs(strict.data[3]).mean() < 0.7 * np.abs(stc.data[3]).mean()
     same(exact.weights, model.weights)

@@ -69,7 +69,7 @@ def test_minimum_norm_is_that_of_mne_for_the_difference_wave(head):
     epochs, forward = person(head, 0, 4e-7).set_eeg_reference(projection=True), head[1]
     noise = mne.make_ad_hoc_cov(epochs.info)
     study = stb.fit_study(epochs, **SETTINGS)
-    stc, _ = sources(study, forward, method="minimum-norm", noise_cov=noise)
+    stc, _ = sources(study, forward, method="pinv", noise_cov=noise)
     wave = mne.combine_evoked([epochs[name].average() for name in "ab"], [1, -1])
     inverse = mne.minimum_norm.make_inverse_operator(
         epochs.info, forward, noise, loose=1.0, depth=None
@@ -81,9 +81,9 @@ def test_minimum_norm_is_that_of_mne_for_the_difference_wave(head):
 def test_given_template_needs_no_contrast(head):
     info, forward, source, field = head
     template = mne.EvokedArray(1e-8 * np.outer(field, COURSE), info)
-    study = stb.fit_study(person(head, 0, 2e-7), template, tmin=0.2, tmax=0.4)
+    study = stb.fit_study(person(head, 0), template, tmin=0.2, tmax=0.4)
     stc, _ = sources(study, forward)
-    assert_allclose(stc.data[source], 1e-8 * COURSE[10:21], atol=5e-10)
+    assert_allclose(stc.data[source], 1e-8 * COURSE[10:21], rtol=0.02)
 
 
 def test_template_grid_fills_the_brain_of_fsaverage(head):
@@ -94,6 +94,22 @@ def test_template_grid_fills_the_brain_of_fsaverage(head):
     assert_allclose(mni, np.round(mni, -1), atol=1e-3)
     assert_allclose(np.abs(mni[:, 0]).max(), 65, atol=10)
     assert 1000 < grid["nuse"] < 2000 and mni[:, 1].min() < -85 and mni[:, 2].max() > 55
+
+
+def test_template_head_can_be_saved_and_made_an_image(head, tmp_path):
+    _, forward, source, _ = head
+    forward.save(tmp_path / "head-fwd.fif")
+    read = mne.read_forward_solution(tmp_path / "head-fwd.fif")
+    assert_allclose(read["source_rr"], forward["source_rr"], atol=1e-6)
+    values = 1.0 * (np.arange(forward["nsource"]) == source)[:, None]
+    stc = mne.VolSourceEstimate(values, [read["src"][0]["vertno"]], 0, 1, "fsaverage")
+    image = stc.as_volume(read["src"], mri_resolution=False)
+    voxel = np.argwhere(image.get_fdata()[..., 0])[0]
+    to_mri = mne.transforms.invert_transform(read["mri_head_t"])
+    expected = 1e3 * mne.transforms.apply_trans(to_mri, forward["source_rr"][source])
+    assert_allclose(
+        mne.transforms.apply_trans(image.affine, voxel), expected, atol=0.01
+    )
 
 
 def test_what_cannot_be_localised_is_named(head, group):

@@ -71,7 +71,7 @@ def ramp(values: Array, zero: float, one: float) -> Array:
     return np.clip((values - zero) / (one - zero), 0, 1)
 
 
-def fill_silent(matrices: Array, strength: Array) -> Array:
+def _fill_silent(matrices: Array, strength: Array) -> Array:
     """Make matrices invertible whose silent rows and columns are zero."""
     size = np.trace(matrices, axis1=1, axis2=2)[:, None]
     filling = (strength == 0) * np.where(size > 0, size, 1)
@@ -85,7 +85,7 @@ def unit_gain_filters(gain: Array, inverse: Array, reduce_rank: bool = False) ->
     """
     axes, strength, fields = principal_orientations(gain, reduce_rank)
     numerator = apply_right(fields, inverse)
-    denominator = fill_silent(numerator @ fields.mT, strength)
+    denominator = _fill_silent(numerator @ fields.mT, strength)
     mixing = (axes * reciprocal(strength)[:, None]) @ np.linalg.inv(denominator)
     # An axis that coincides with a silent orientation would be left with rounding.
     mixing *= (axes**2).sum(axis=2, keepdims=True) > _SILENT
@@ -104,7 +104,7 @@ def max_power_orientations(
     above, below = filtered @ fields.mT, filtered @ filtered.mT
     if not normalised:
         above, below = reciprocal(strength)[..., None] ** 2 * np.eye(3), above
-    root = np.linalg.inv(np.linalg.cholesky(fill_silent(below, strength)))
+    root = np.linalg.inv(np.linalg.cholesky(_fill_silent(below, strength)))
     best = root.mT @ np.linalg.eigh(root @ above @ root.mT)[1][..., -1:]
     vectors = (axes @ (reciprocal(strength)[..., None] * best))[..., 0]
     vectors *= reciprocal(np.linalg.norm(vectors, axis=1, keepdims=True))

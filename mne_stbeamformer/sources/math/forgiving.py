@@ -13,7 +13,14 @@ import numpy as np
 
 from ...core.batches import blocks
 from ...core.typing import Array
-from .filters import apply_right, fill_silent, principal_orientations, ramp, reciprocal
+from .filters import (
+    LoadedCovariance,
+    apply_right,
+    max_power_orientations,
+    principal_orientations,
+    ramp,
+    reciprocal,
+)
 
 _ROUNDS = 20
 # A loading that gives back less than this share of the power is on its way to 0.
@@ -55,85 +62,66 @@ class Forgiving:
 
 
 def forgiving_filters(
-    lcmv: Array, gain: Array, covariance: Array, tolerance: float, reduce_rank: bool
+    lcmv: Array,
+    gain: Array,
+    covariance: LoadedCovariance,
+    tolerance: float,
+    reduce_rank: bool,
 ) -> Forgiving:
     """Replace the LCMV filters that cancel their source; both have the shape of gain.
 
-    A new filter passes the source's measured field as the old one does its lead field.
+    Of three orientations, only that of most power is replaced. Loading the others would
+    add noise to them, and give nothing back.
     """
-    variance, axes = np.linalg.eigh(covariance)
-    _, strength, fields = principal_orientations(gain, reduce_rank)
-    beams = _Beams(apply_right(fields, axes), strength, variance)
+    if gain.shape[1] > 1:
+        directions = max_power_orientations(
+            gain, covariance.inverse, normalised=True, reduce_rank=reduce_rank
+        )
+        gain = directions[:, None] @ gain
+    variance, axes = np.linalg.eigh(covariance.matrix)
+    unit_fields = principal_orientations(gain)[2]
+    fields = unit_fields[:, 0] @ axes
     # For a strong source whose field is off by a share d, loading = k × power has a
     # solution above 0 just if k ≥ 4 d².
-    loading = _USED * _consistent_loading(beams, 4 * tolerance**2)
+    loading = _USED * _consistent_loading(fields, variance, 4 * tolerance**2)
     found = np.flatnonzero(loading)
-    patterns = _passing_measured_field(beams[found], loading[found])[1]
-    loading[found] *= share_of_location(beams.fields, found, patterns)
+    patterns = _loaded(fields[found], variance, loading[found]) * variance
+    patterns /= np.linalg.norm(patterns, axis=1, keepdims=True)
+    loading[found] *= share_of_location(fields[:, None], found, patterns)
 
     found = np.flatnonzero(loading)
-    own, loading = beams[found], loading[found]
-    filters = _passing_measured_field(own, loading)[0]
+    fields, loading, old = fields[found], loading[found], lcmv[found]
+    filters = _loaded(fields, variance, loading)
+    # As in the robust Capon beamformer, the gain is 1 for the field that is measured:
+    # the sensors' covariance with the output.
+    filters *= ((fields * filters) @ variance / (filters**2 @ variance))[:, None]
+    least = _loaded(fields, variance, 0 * loading) ** 2 @ variance
+    response = old @ unit_fields[found].mT
+    change = (filters @ axes.T)[:, None] - np.linalg.pinv(response) @ old
     return Forgiving(
         found,
-        lcmv[found] @ fields[found].mT @ apply_right(filters, axes.T),
+        old + response @ change,
         loading / variance.mean(),
-        1 - own.power(0 * loading) / np.sum(filters**2 @ variance, axis=1),
+        1 - least / (filters**2 @ variance),
     )
 
 
-@dataclass(frozen=True)
-class _Beams:
-    """Orthonormal lead ``fields``, on the axes that have this ``variance``."""
-
-    fields: Array
-    strength: Array
-    variance: Array
-
-    def __getitem__(self, locations: Array) -> "_Beams":
-        return _Beams(self.fields[locations], self.strength[locations], self.variance)
-
-    def filters(self, loading: Array) -> Array:
-        """Return unit-gain filters, with this extra loading at each location."""
-        weighted = self.fields / (self.variance + loading[:, None, None])
-        response = fill_silent(weighted @ self.fields.mT, self.strength)
-        if response.shape[1] == 1:
-            return weighted / response
-        return np.linalg.inv(response) @ weighted
-
-    def power(self, loading: Array) -> Array:
-        """Return the variance that each location's filters put out."""
-        return apply_right(self.filters(loading) ** 2, self.variance).sum(axis=1)
+def _loaded(fields: Array, variance: Array, loading: Array) -> Array:
+    """Return unit-gain filters on the axes of this variance, each with its loading."""
+    weighted = fields / (variance + loading[:, None])
+    return weighted * reciprocal(np.sum(weighted * fields, axis=1, keepdims=True))
 
 
-def _consistent_loading(beams: _Beams, factor: float) -> Array:
+def _consistent_loading(fields: Array, variance: Array, factor: float) -> Array:
     """Return the largest loading that is ``factor`` times the power it gives back."""
-    loading = np.zeros(len(beams.fields))
-    least = beams.power(loading)
+    least = _loaded(fields, variance, np.zeros(len(fields))) ** 2 @ variance
     # Infinite loading gives the matched filter, from which the rounds descend.
-    power = apply_right(beams.fields**2, beams.variance).sum(axis=1)
-    active = np.arange(len(loading))
+    given_back = fields**2 @ variance - least
     for _ in range(_ROUNDS):
-        active = active[power[active] > least[active] / (1 - _LEAST_SHARE)]
-        power[active] = beams[active].power(factor * (power - least)[active])
-    loading[active] = factor * np.maximum(power - least, 0)[active]
-    return loading
-
-
-def _passing_measured_field(beams: _Beams, loading: Array) -> tuple[Array, Array]:
-    """Return loaded filters, and the unit field of the source that LCMV cancels.
-
-    That field is the sensors' covariance with the output. As in the robust Capon
-    beamformer, the filters pass it with a gain of 1, in place of the lead field.
-    """
-    filters = beams.filters(loading)
-    added = filters - beams.filters(0 * loading)
-    orientation = np.linalg.eigh((added * beams.variance) @ added.mT)[1][..., -1:]
-    along, modelled = (orientation.mT @ part for part in (filters, beams.fields))
-    measured = along * beams.variance
-    gain = (along @ measured.mT) / (modelled @ measured.mT)
-    unit = measured / np.linalg.norm(measured, axis=2, keepdims=True)
-    return filters + (1 / gain - 1) * orientation @ along, unit[:, 0]
+        active = np.flatnonzero(given_back > _LEAST_SHARE * least)
+        filters = _loaded(fields[active], variance, factor * given_back[active])
+        given_back[active] = filters**2 @ variance - least[active]
+    return factor * given_back * (given_back > _LEAST_SHARE * least)
 
 
 def share_of_location(fields: Array, locations: Array, patterns: Array) -> Array:

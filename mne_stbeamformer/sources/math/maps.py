@@ -40,11 +40,12 @@ def location_map(
         edges = band_edges_of(fit)
         power, noise, kept = spectra(fit, centres(edges)) * np.diff(edges)
         before, after = (
-            total(np.sum(noise * reciprocal(power) * output, axis=1))
-            * reciprocal(total(output.sum(axis=1)))
+            np.sum(noise * reciprocal(power) * output, axis=1)
+            * reciprocal(output.sum(axis=1))
             for output in (power, kept)
         )
-        return np.maximum(before - after, 0) * reciprocal(before)
+        removed = np.maximum(before - after, 0) * reciprocal(before)
+        return removed.reshape(n_locations, -1).max(axis=1)
     source, noise, coefficient = _moments(fit)
     if name == "standard_error":
         return np.sqrt(total(fit.error_variance(causal)))

@@ -317,7 +317,9 @@ def read_dynamic_beamformer(fname: PathLike) -> DynamicBeamformer:
     >>> info = mne.create_info(montage.ch_names, 100.0, "eeg").set_montage(montage)
     >>> src = mne.setup_volume_source_space(pos={"rr": np.eye(3) / 20, "nn": np.eye(3)})
     >>> forward = mne.make_forward_solution(info, None, src, mne.make_sphere_model())
-    >>> raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 1e-6, (16, 900)), info)
+    >>> rhythm = 1e-8 * forward["sol"]["data"][:, [8]] * np.sin(0.6 * np.arange(900))
+    >>> noise = np.random.default_rng(0).normal(0, 1e-6, (16, 900))
+    >>> raw = mne.io.RawArray(rhythm + noise, info)
     >>> _, model = stb.dynamic_beamformer(raw, forward, return_model=True)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     model.save(f"{folder}/model.h5")

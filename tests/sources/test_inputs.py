@@ -10,9 +10,9 @@ from mne.io.constants import FIFF
 from numpy.testing import assert_array_equal
 
 import mne_stbeamformer as stb
+from mne_stbeamformer._runtime.memory import LIMIT_VARIABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore:The dynamic beamformer found nothing")
-from mne_stbeamformer._runtime.memory import LIMIT_VARIABLE
 
 
 def noise_of(scene):

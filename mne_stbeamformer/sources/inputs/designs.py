@@ -161,7 +161,8 @@ def _encode_terms(
     is_inside = np.ones(len(inst), bool)
     for labels in contrasts.values():
         is_inside &= labels.is_inside
-    parts, names, levels = [], [], {}
+    parts, names = [], []
+    levels: Levels = {}
     for index, term in enumerate(terms):
         if index in contrasts:
             name, level = contrast_name(term), contrasts[index].levels[0, is_inside]

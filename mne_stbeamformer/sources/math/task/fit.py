@@ -144,7 +144,7 @@ def _solve_joint(
         decoder = pattern_decoder(pattern, moments)
         convergence = found.n_iter, found.converged
         missed, sparsity = missed_share(pattern, moments, folds), None
-        dipoles = found.effect.reshape(*gain.shape[:2], -1).any(axis=1)
+        dipoles = np.count_nonzero(found.effect.reshape(*gain.shape[:2], -1), 1) > 0
     else:
         start, sparsity = lasso_start(inverse.kernel, moments, folds, settings.sparsity)
         start = replace(start, alpha=settings.alpha * start.alpha)

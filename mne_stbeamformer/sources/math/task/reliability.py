@@ -79,6 +79,6 @@ def pattern_and_noise(
         shifted = np.roll(own, lag)
         shifted -= regression @ (design @ shifted)
         # A periodic design equals some of its shifts, which leaves nothing of them.
-        size = max(np.linalg.norm(shifted) / np.linalg.norm(own), 1e-3)
+        size = np.maximum(np.linalg.norm(shifted) / np.linalg.norm(own), 1e-3)
         noise[row] = sensors @ shifted / size
     return sensors @ own, noise

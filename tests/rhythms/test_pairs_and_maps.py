@@ -109,7 +109,8 @@ def test_a_groups_map_is_corrected_by_the_largest_t():
     expected = np.mean(null.null_distribution[:, None] >= t - 1e-9, axis=0)
     assert_allclose(table["pvalue_corrected"], expected)
     assert expected.min() < 0.05 < expected.max()
-    dots = max(group.plot_signed_r2(SIDES).axes[0].lines, key=lambda x: x.get_ms())
+    lines = group.plot_signed_r2(SIDES).axes[0].lines
+    (dots,) = (line for line in lines if line.get_markerfacecolor() == "w")
     assert len(dots.get_xdata()) == np.sum(expected <= 0.05)
 
 

@@ -18,6 +18,7 @@ to us, so this shows how the analysis works and not what to expect of a person.
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from scipy.stats import circmean, circstd
 
 import mne_stbeamformer as stb
 
@@ -45,6 +46,24 @@ figure = stb.viz.plot_direction_topomaps(power, angle)
 static = stb.stats.decode_direction(raw, truth.angle, step=0.2)
 print(static)
 figure = static.plot()
+
+# %%
+# Are some directions decoded better than others?
+# -----------------------------------------------
+# Sort the windows into 16 sectors by their true angle, and take the circular mean and
+# standard deviation of the errors in each. A mean off the diagonal is a bias.
+
+centres = np.arange(16) * np.pi / 8
+sector = np.round(static.true / (np.pi / 8)) % 16
+errors = [(static.predicted - static.true)[sector == k] for k in range(16)]
+bias = np.array([circmean(own, high=np.pi, low=-np.pi) for own in errors])
+spread = np.array([circstd(own) for own in errors])
+print(f"Mean circular SD: {np.rad2deg(spread.mean()):.0f}°")
+
+figure, ax = plt.subplots(figsize=(5, 4), layout="constrained")
+ax.errorbar(*np.rad2deg([centres, centres + bias, spread]), fmt="o")
+ax.axline((0, 0), slope=1, color="0.5", ls="--")
+labels = ax.set(xlabel="True angle (°)", ylabel="Decoded angle, mean ± SD (°)")
 
 # %%
 # Using the target's slowness

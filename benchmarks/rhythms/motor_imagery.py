@@ -59,14 +59,18 @@ def resting_alpha():
     return rows
 
 
-def imagery():
+def imagery_trials():
+    """Return the epochs, the hand of each, and its run."""
     raws = [read_run(number).filter(8, 30) for number in (4, 8, 12)]
     ends = np.cumsum([raw.n_times for raw in raws])
     raw = mne.concatenate_raws(raws)
     events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
     epochs = mne.Epochs(raw, events, tmin=0.5, tmax=3.5, baseline=None, preload=True)
-    true, runs = epochs.events[:, 2], np.searchsorted(ends, epochs.events[:, 0])
+    return epochs, epochs.events[:, 2], np.searchsorted(ends, epochs.events[:, 0])
 
+
+def imagery():
+    epochs, true, runs = imagery_trials()
     predictions = {}
     for name, decoder in BAND_POWER.items():
         predictions[f"Band power, {name}", FEW] = stats.decode_direction(

@@ -106,7 +106,7 @@ def test_files_a_failure_and_the_cache(people, tmp_path, train_on, monkeypatch):
     for _ in range(2):
         with pytest.warns(RuntimeWarning, match="'d' is left out.*one value only"):
             found = decode_direction(tmp_path, cache=tmp_path / "cache", **options)
-        assert list(found.people) == list("abc")
+        assert list(found.people) == list("abc") and "left out: 'd'" in repr(found)
         assert_array_equal(found.predicted, expected.predicted)
         assert found.signed_r2(("left", "right"))["r"].tolist() == pytest.approx(
             expected.signed_r2(("left", "right"))["r"].tolist()
@@ -202,6 +202,13 @@ def test_a_target_that_no_shift_changes_gives_no_pvalue(people):
     with pytest.warns(RuntimeWarning, match="'0', '1' never changes"):
         group = decode_direction(two, **FAST | {"cv": LeaveOneOut()})
     assert group.pvalue is None
+
+
+def test_trials_that_are_corrected_for_overlap_are_announced():
+    epochs = cued(0)
+    epochs.metadata["deconvolved_as"] = "cue"
+    with pytest.warns(RuntimeWarning, match="corrected for overlap"):
+        decode_direction(epochs, **FAST)
 
 
 def test_long_blocks_are_announced_without_shifts(people):

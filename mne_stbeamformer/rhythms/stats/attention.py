@@ -176,7 +176,9 @@ def decode_direction(
     labels = Labels(target, groups, blocks)
     if people is not None:
         decode = decode_group if train_on == "self" else decode_from_others
-        return decode(people, labels, settings, Runner(n_jobs, cache))
+        runner = Runner(n_jobs, cache)
+        result = decode(people, labels, settings, runner)
+        return replace(result, failures=runner.failures)
     if train_on == "others":
         raise ValueError(
             "train_on='others' needs a group, and this is one person. Give a list or "

@@ -13,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from ..._mne.conditions import assign_folds, condition_names, per_epoch
 from ..._mne.copies import warn_of_copies
+from ..._mne.corrected import warn_if_corrected
 from ..._mne.exchangeable import Blocks, exchange_blocks, warn_if_blocked
 from ..._runtime.messages import collect_warnings, listing, logger, progress, warn
 from ...core.folds import CV, purged_splits, window_row_folds
@@ -153,6 +154,7 @@ def make_problem(
 ) -> Problem:
     """Return the problem with its rows in folds."""
     problem = unfolded_problem(rows, target, decoder, scale=scale)
+    warn_if_corrected(rows.inst)
     values, classes = problem.target, problem.classes
     folds = _folds(rows, values if classes is not None else 0 * values, cv, groups)
     splits = purged_splits(folds, rows.start, rows.stop)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._io.people import naming, subject_numbers
+from ..._runtime.messages import listing
 from ..._runtime.summaries import Summary
 from ...core.typing import Array, Picks, Seed
 from ..math.circular import constant_guess_error
@@ -58,6 +59,8 @@ class DirectionDecoding(Summary):
         the attribute ``pvalue`` is None. Angles are in radians, from 0 to 2π.
     people : dict | None
         For a group, each person's own result.
+    failures : dict | None
+        For a group, who was left out, and why.
 
     See Also
     --------
@@ -75,6 +78,7 @@ class DirectionDecoding(Summary):
     pvalue: float | None
     pairs: pd.DataFrame | None = None
     people: "dict[Any, DirectionDecoding] | None" = None
+    failures: dict[Any, str] | None = None
     _power: Array | None = None
     _info: mne.Info | None = None
 
@@ -255,6 +259,8 @@ class DirectionDecoding(Summary):
         facts = {}
         if self.people is not None:
             facts["People"] = str(subject_numbers(self.people).max() + 1)
+        if self.failures:
+            facts["Left out"] = listing(self.failures)
         facts["Epochs" if self.times is None else "Windows"] = str(len(self.true))
         if self.error is None:
             facts["Balanced accuracy"] = f"{self.accuracy:.1%}"

@@ -51,7 +51,8 @@ figure = static.plot()
 # Are some directions decoded better than others?
 # -----------------------------------------------
 # Sort the windows into 16 sectors by their true angle, and take the circular mean and
-# standard deviation of the errors in each. A mean off the diagonal is a bias.
+# standard deviation of the errors in each. A mean off the diagonal is a bias: with so
+# little evidence, the decoder leans towards the directions that it has seen most often.
 
 centres = np.arange(16) * np.pi / 8
 sector = np.round(static.true / (np.pi / 8)) % 16

@@ -261,7 +261,7 @@ def _fitted(recording: Recording, responses: dict[str, Response]) -> Deconvoluti
     n_columns = sum(model.n_columns for model in models)
     n_cells = sum(model.n_columns * len(model.onsets) for model in models)
     check_memory(
-        8 * n_columns * (5 * n_columns + 40 * len(recording.data)) + 60 * n_cells,
+        8 * n_columns * (n_columns + 6 * len(recording.data)) + 60 * n_cells,
         "This regression",
         "Resample the data, or use shorter responses or fewer terms",
     )
@@ -276,7 +276,7 @@ def _fitted(recording: Recording, responses: dict[str, Response]) -> Deconvoluti
         raise ValueError(_confusion(error.args[0], responses, sfreq)) from None
 
     def corrected(columns: Array) -> Array:
-        columns = columns.copy()
+        """Subtract each response's baseline, in place."""
         for own, waves in zip(
             responses.values(), by_model(columns, models), strict=True
         ):
@@ -285,9 +285,10 @@ def _fitted(recording: Recording, responses: dict[str, Response]) -> Deconvoluti
         return columns
 
     inflation = solution.inflation(models, round(_WAVE * sfreq))
+    errors = solution.standard_errors(corrected, partial(progress, label="Errors"))
     result = Deconvolution(
-        _evokeds(corrected(solution.coefficients), responses, recording),
-        _evokeds(solution.standard_errors(corrected), responses, recording),
+        _evokeds(corrected(solution.coefficients.copy()), responses, recording),
+        _evokeds(errors, responses, recording),
         dict(zip(responses, inflation, strict=True)),
         _recording=recording,
         _responses=responses,

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse, stats
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ...core.batches import blocks
 from ...core.typing import Array
@@ -17,6 +18,10 @@ _N_STRETCHES = 40
 _LEAST_LENGTH = 4
 # A variance that is inflated so much is infinite but for rounding.
 _SINGULAR = 1e9
+# The fewest and the most samples to handle at a time; few in a short recording.
+_BLOCK = 2**14, 2**18
+
+Progress: TypeAlias = Callable[[list[slice]], Iterable[slice]]
 
 
 class Confounded(ValueError):
@@ -51,85 +56,101 @@ class Problem:
         cuts = np.unique(np.r_[0, cuts, edges[-1]])
         return [slice(a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
 
-    def moments(self, rows: slice) -> tuple[sparse.csr_array, Array, Array]:
-        """Return XᵀWX and XᵀWy of some rows. Offsets take SᵀS from the former."""
-        design, weights = self.design[rows], self.weights[rows]
-        weighted = design.copy()
-        weighted.data *= np.repeat(weights, np.diff(design.indptr))
-        products = np.zeros((design.shape[1], len(self.data)))
-        for some in blocks(len(weights), len(self.data), 2**19):
-            products += weighted[some].T @ self.data[:, rows][:, some].T
-        sums = np.zeros((0, design.shape[1]))
-        if self.have_offsets:
-            piece = np.searchsorted(
-                self.pieces.edges, np.arange(rows.start, rows.stop), "right"
-            )
-            piece -= piece[0]
-            totals = np.maximum(np.bincount(piece, weights), 1e-300)
-            cells = piece, np.arange(len(piece))
-            means = sparse.csr_array((weights / np.sqrt(totals[piece]), cells))
-            sums = (means @ design).toarray()
-            products -= sums.T @ (means @ self.data[:, rows].T)
-        return design.T @ weighted, products, sums
+    def weighted(self, rows: slice) -> sparse.csr_array:
+        """Return WX in some rows."""
+        design = self.design[rows].copy()
+        design.data *= np.repeat(self.weights[rows], np.diff(design.indptr))
+        return design
+
+    def levels(self, rows: slice) -> sparse.csr_array:
+        """Return the L for which offsets take LᵀL from the weights of some rows."""
+        weights, samples = self.weights[rows], np.arange(rows.start, rows.stop)
+        piece = np.searchsorted(self.pieces.edges, samples, "right")
+        piece -= piece[0]
+        totals = np.maximum(np.bincount(piece, weights), 1e-300)
+        cells = piece, np.arange(len(piece))
+        return sparse.csr_array((weights / np.sqrt(totals[piece]), cells))
+
+    def scores(self, rows: slice, coefficients: Array | None = None) -> Array:
+        """Return XᵀW(y - Xβ) of some rows, or XᵀWy without coefficients."""
+        design, weights = self.design[rows], self.weights[rows, None]
+        levels = self.levels(rows) if self.have_offsets else None
+        scores = np.empty((design.shape[1], len(self.data)))
+        budget = np.clip(self.data.size // 64, *_BLOCK)
+        for some in blocks(len(self.data), len(weights), budget):
+            rest = self.data[some, rows].T.copy()
+            if coefficients is not None:
+                rest -= design @ coefficients[:, some]
+            offsets = 0 if levels is None else levels.T @ (levels @ rest)
+            rest *= weights
+            rest -= offsets
+            scores[:, some] = design.T @ rest
+        return scores
 
 
 @dataclass(frozen=True)
 class Solution:
     """(columns, channels) ``coefficients``, and the ``inverse`` of XᵀWX.
 
-    ``scores`` holds each stretch's XᵀW(y - Xβ), and ``shares`` its part of each
-    column's information.
+    ``shares`` holds each of the ``stretches``' part of each column's information. The
+    inverse can outweigh a short recording, so it is made in place and never copied.
     """
 
+    problem: Problem
+    stretches: list[slice]
     coefficients: Array
     inverse: Array
-    scores: list[Array]
     shares: Array
 
     @classmethod
     def of(
-        cls,
-        problem: Problem,
-        models: list[EventModel],
-        progress: Callable[[list[slice]], Iterable[slice]] = iter,
+        cls, problem: Problem, models: list[EventModel], progress: Progress = iter
     ) -> "Solution":
         """Solve the normal equations once for all channels."""
         stretches = problem.stretches(max(len(model.lags) for model in models))
-        parts = [problem.moments(rows) for rows in progress(stretches)]
-        gram = np.zeros((problem.design.shape[1],) * 2)
-        for own, _, _ in parts:
-            gram += own.toarray()
-        sizes = np.diag(gram).copy()
+        count = problem.design.shape[1]
+        gram = np.zeros((count, count), order="F")
+        products, parts = np.zeros((count, len(problem.data))), []
+        for rows in progress(stretches):
+            own = (problem.design[rows].T @ problem.weighted(rows)).tocoo()
+            gram[own.coords] += own.data
+            parts.append(own.diagonal())
+            products += problem.scores(rows)
+            if problem.have_offsets:
+                sums = (problem.levels(rows) @ problem.design[rows]).toarray()
+                _add_outer(gram, sums.T, -1)
+        sizes = np.sum(parts, axis=0)
         if not sizes.all():
             raise Confounded(sizes == 0)
         if problem.have_offsets:
-            sums = np.concatenate([own for *_, own in parts])
-            gram -= sums.T @ sums
             _pin_levels(gram, sizes, models)
-        inverse = _inverse(gram, sizes)
-        coefficients = inverse @ sum(products for _, products, _ in parts)
-        for own, products, sums in parts:
-            products -= own @ coefficients - sums.T @ (sums @ coefficients)
-        shares = np.array([own.diagonal() for own, _, _ in parts]) / sizes
-        return cls(coefficients, inverse, [scores for _, scores, _ in parts], shares)
+        _invert(gram, sizes)
+        return cls(problem, stretches, gram @ products, gram, parts / sizes)
 
     @property
     def n_stretches(self) -> Array:
         """Among how many equal stretches each column's events are in effect spread."""
         return 1 / np.sum(self.shares**2, axis=0)
 
-    def standard_errors(self, transform: Callable[[Array], Array]) -> Array:
+    def standard_errors(
+        self, transform: Callable[[Array], Array], progress: Progress = iter
+    ) -> Array:
         """Return those of a linear ``transform`` of the coefficients.
 
         This is the cluster-robust sandwich (Liang and Zeger, 1986): it takes only the
         stretches to be independent. Few of them widen it as Student's t would, and
         with a single one the error is unknown.
         """
-        rows = transform(self.inverse)
-        variance = sum((rows @ scores) ** 2 for scores in self.scores)
+        variance = np.zeros_like(self.coefficients)
+        for rows in progress(self.stretches):
+            variance += transform(self._change(rows)) ** 2
         freedom = np.where(self.n_stretches > 1.001, self.n_stretches - 1, np.nan)
         widening = stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
         return np.sqrt(variance) * (widening * np.sqrt(1 + 1 / freedom))[:, None]
+
+    def _change(self, rows: slice) -> Array:
+        """Return how far the residuals of some rows move the coefficients."""
+        return self.inverse @ self.problem.scores(rows, self.coefficients)
 
     def inflation(self, models: list[EventModel], width: int) -> list[float]:
         """Return how many times overlap raises the variance of each response.
@@ -144,8 +165,8 @@ class Solution:
             peaks = np.zeros((len(places), len(model.lags)))
             peaks[places[:, None], places[:, None] + np.arange(len(peak))] = peak
             variance = [
-                np.vecdot(peaks @ self.inverse[np.ix_(own, own)], peaks).max()
-                for own in terms
+                np.vecdot(peaks @ self.inverse[own, own], peaks).max()
+                for own in (slice(term[0], term[-1] + 1) for term in terms)
             ]
             alone = np.diag(np.linalg.inv(model.values.T @ model.values))
             found.append(float(np.max(variance / alone) / (peak @ peak)))
@@ -159,17 +180,28 @@ def _pin_levels(gram: Array, sizes: Array, models: list[EventModel]) -> None:
     levels /= np.sqrt(sizes @ levels)
     values, vectors = np.linalg.eigh(levels.T @ gram @ levels)
     free = sizes[:, None] * levels @ vectors[:, values < 1 / _SINGULAR]
-    gram += free @ free.T
+    _add_outer(gram, free, 1)
 
 
-def _inverse(gram: Array, sizes: Array) -> Array:
-    scale = np.outer(sizes, sizes) ** -0.5
-    gram = gram * scale
-    factor, failed = lapack.dpotrf(gram)
-    if not failed:
-        upper = lapack.dpotri(factor, overwrite_c=True)[0]
-        if np.diag(upper).max() < _SINGULAR:
-            return (upper + np.triu(upper, 1).T) * scale
-    values, vectors = np.linalg.eigh(gram)
-    is_null = values <= max(values[0], 1 / _SINGULAR)
-    raise Confounded(np.sum(vectors[:, is_null] ** 2, axis=1))
+def _add_outer(gram: Array, columns: Array, sign: int) -> None:
+    if columns.size:
+        blas.dgemm(sign, columns, columns, 1, gram, trans_b=True, overwrite_c=True)
+
+
+def _invert(gram: Array, sizes: Array) -> None:
+    """Invert in place. LAPACK works in the upper triangle, and leaves the lower one."""
+    scale = sizes**-0.5
+    gram *= scale
+    gram *= scale[:, None]
+    diagonal = np.diag(gram).copy()
+    failed = lapack.dpotrf(gram, clean=False, overwrite_a=True)[1]
+    failed = failed or lapack.dpotri(gram, overwrite_c=True)[1]
+    if failed or not np.diag(gram).max() < _SINGULAR:
+        np.fill_diagonal(gram, diagonal)
+        values, vectors = np.linalg.eigh(gram, "L")
+        is_null = values <= max(values[0], 1 / _SINGULAR)
+        raise Confounded(np.sum(vectors[:, is_null] ** 2, axis=1))
+    for column in range(len(gram)):
+        gram[column:, column] = gram[column, column:]
+    gram *= scale
+    gram *= scale[:, None]

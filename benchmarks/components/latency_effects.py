@@ -10,10 +10,16 @@ from scipy import ndimage, stats
 from tqdm import tqdm
 
 import mne_stbeamformer as stb
+from mne_stbeamformer._mne.tables import ADDED
+from mne_stbeamformer._mne.templates import Templates
+from mne_stbeamformer.components.latency import time_trials
+from mne_stbeamformer.components.latency_checks import warn_of_biases
 
 from ..measure import show, start
 from . import planted
 
+# The model was developed on lower seeds.
+FIRST_SEED = 5000
 N_TRIALS, DELAY, JITTER = 96, 0.04, 0.03
 # The SD of people's own delays.
 SPREAD = 0.015
@@ -62,6 +68,10 @@ def welch(values, is_first):
     return np.mean(test.confidence_interval()), test
 
 
+def warned_of_size(caught):
+    return any("that does not move" in str(own.message) for own in caught)
+
+
 def one_run(background, random, confounded):
     """Cross three factors: one delays the peak, one halves it, and one does nothing.
 
@@ -91,7 +101,7 @@ def one_run(background, random, confounded):
         "slope": np.polyfit(jitter, values - DELAY * late, 1)[0],
         "covered": low < DELAY < high,
         "idle": welch(values - DELAY * late, idle)[1].pvalue < 0.05,
-        "warned": any("hard to tell" in str(own.message) for own in caught),
+        "warned": warned_of_size(caught),
         "false": by_amplitude.pvalue < 0.05,
         "ms": 1000 * bias,
     }
@@ -101,7 +111,7 @@ def real(n_runs, confounded=False):
     """Return the runs of each recording, and then all of them."""
     rows = []
     for seed, name in enumerate(tqdm(RECORDINGS)):
-        people, random = backgrounds(name), np.random.default_rng(seed)
+        people, random = backgrounds(name), np.random.default_rng(FIRST_SEED + seed)
         for run in range(n_runs):
             figures = one_run(people[run % len(people)], random, confounded)
             rows.append({"Recording": f"`{name}`", **figures})
@@ -119,22 +129,31 @@ def faked_by_amplitude(n_pairs):
         large = random.permutation(n_trials) % 2 == half
         amplitudes = np.where(large, 4 / 3, 2 / 3) * random.normal(1, 0.2, n_trials)
         latencies = random.normal(0.4, JITTER, n_trials)
-        with warnings.catch_warnings(action="ignore"):
-            table = stb.compute_latencies(
-                *add_component(background, amplitudes, latencies, random)
-            )
+        epochs, template = add_component(background, amplitudes, latencies, random)
+        epochs.metadata = pd.DataFrame({"large": large})
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table = stb.compute_latencies(epochs, template)
         errors = table["latency_unshrunk"] - latencies
-        return 1000 * (errors[large].mean() - errors[~large].mean())
+        warned = any("differ in amplitude" in str(own.message) for own in caught)
+        return 1000 * (errors[large].mean() - errors[~large].mean()), warned
 
     rows = []
     for name in tqdm(RECORDINGS):
         people = backgrounds(name)
-        for seed in range(n_pairs):
+        for seed in range(FIRST_SEED, FIRST_SEED + n_pairs):
             both = [difference(people[seed % len(people)], seed, h) for h in (0, 1)]
-            rows += [(label, np.mean(both)) for label in (f"`{name}`", "All")]
-    runs = pd.DataFrame(rows, columns=["Recording", "Larger minus smaller, ms"])
-    table = _mean(runs.groupby("Recording"), 1).reset_index()
-    return table.sort_values("Recording", key=lambda names: names == "All")
+            rows += [(label, *np.mean(both, axis=0)) for label in (f"`{name}`", "All")]
+    runs = pd.DataFrame(rows, columns=["Recording", "ms", "warned"]).groupby(
+        "Recording"
+    )
+    columns = {
+        "Larger minus smaller, ms": _mean(runs["ms"], 1),
+        "Warned (%)": _percent(runs["warned"]),
+    }
+    table = pd.DataFrame(columns).reset_index()
+    return table.sort_values(
+        "Recording", key=lambda names: names == "All", kind="stable"
+    )
 
 
 def _mean(values, digits=2):
@@ -165,7 +184,7 @@ def _person(trials, like, random):
         random,
     )
     epochs.metadata = factors
-    return stb.compute_latencies(epochs, template)
+    return time_trials(epochs, Templates.of(template), 0.15, 5, None, None)
 
 
 def one_study(seed):
@@ -179,7 +198,12 @@ def one_study(seed):
         stretches, like = planted.backgrounds(recording)
         chosen = random.permutation(len(stretches))[: planted.N_PEOPLE]
         people = {index: _person(stretches[index], like, random) for index in chosen}
-        table = pd.concat(people, names=["subject"]).reset_index(level=0)
+        # Each person has their own template, which one call would not take.
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            warn_of_biases(list(people.values()))
+        tables = {name: own.table for name, own in people.items()}
+        table = pd.concat(tables, names=["subject"]).reset_index(level=0)
+        table = table.rename(columns={ADDED + "outlier": "outlier"})
         model = stb.stats.fit_mixed_model(
             table[~table["outlier"]],
             f"latency_unshrunk ~ {terms} + (1 + {terms} | subject)",
@@ -193,6 +217,7 @@ def one_study(seed):
             "covered": own["ci_low"] < DELAY < own["ci_high"],
             "found": own["pvalue"] < 0.05,
             "idle": fit["pvalue"]["idle"] < 0.05,
+            "warned": warned_of_size(caught),
         }
         for name, own in fit.drop("idle").iterrows()
     ]
@@ -208,6 +233,7 @@ def in_groups(n_runs):
         "Coverage (%)": _percent(runs["covered"]),
         "Power (%)": _percent(runs["found"]),
         "False positives (%)": _percent(runs["idle"]),
+        "Warned of a fixed peak (%)": _percent(runs["warned"]),
     }
     table = pd.DataFrame(columns).reset_index()
     return table.sort_values("What is delayed", ascending=False, kind="stable")
@@ -263,7 +289,7 @@ def main():
     show("latency_one_person", in_one_person(crossed))
     confounded = real(2 if quick else 12, confounded=True)
     show("latency_by_amplitude", by_amplitude(crossed, confounded))
-    show("latency_faked", faked_by_amplitude(2 if quick else 20))
+    show("latency_faked", faked_by_amplitude(2 if quick else 30))
     show("latency_groups", in_groups(8 if quick else 400))
 
 

@@ -5,7 +5,6 @@ import os
 import mne
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._io.filenames import file_label
 from .._io.joins import Table, check_people, group_table, join_participants, load_table
@@ -16,19 +15,17 @@ from .._mne.sensors import Sensors
 from .._mne.tables import ADDED, named_freely, trial_table
 from .._mne.templates import Nulls, Templates
 from .._runtime.memory import check_memory
-from .._runtime.messages import warn
 from ..core.folds import CV
 from ..core.subspace import type_scales
 from ..core.typing import Array, Picks
 from .alignment import Bank
 from .artefacts import warn_of_outliers
-from .math.latency import Estimates, aligned_peak, estimate
+from .latency_checks import CONDITIONS, Timing, warn_of_biases, warn_of_weakness
+from .math.latency import aligned_peak, estimate
 from .math.window_mean import default_window, peak_cell
 
 __all__ = ["compute_latencies"]
 
-# The relative standard error from which the size of a latency effect is in doubt.
-_DOUBTFUL_SIZE = 0.2
 # A template that is so alike to the mean trial is taken to be that average.
 _OWN_AVERAGE = 0.9
 
@@ -106,8 +103,8 @@ def compute_latencies(
     -----
     RuntimeWarning
         If ``max_shift`` may cut latencies off, the component is too weak to time or
-        hard to tell from activity that does not move, or the conditions differ much in
-        amplitude.
+        hard to tell from activity that does not move, or its amplitude differs much
+        between the conditions or with a column of the metadata.
 
     See Also
     --------
@@ -134,28 +131,31 @@ def compute_latencies(
     participants, people = load_table(participants), named_people(epochs, task)
     if people is None:
         name = file_label(epochs) if isinstance(epochs, str | os.PathLike) else None
-        table = _latencies(load_person(epochs), *settings)
+        timings = {None: time_trials(load_person(epochs), *settings)}
+        table = timings[None].table
     else:
         check_people(people, participants)
         name, runner = None, Runner(n_jobs)
-        tables = runner.run(_latencies, people, [settings] * len(people), "Timing")
-        runner.require(tables)
+        timings = runner.run(time_trials, people, [settings] * len(people), "Timing")
+        runner.require(timings)
         runner.announce()
-        table = group_table(tables)
+        table = group_table({key: own.table for key, own in timings.items()})
+    warn_of_biases(list(timings.values()))
     table = join_participants(table, participants, name)
     table = named_freely(table, [ADDED + "outlier"])
     table.attrs["failures"] = {} if people is None else dict(runner.failures)
     return table
 
 
-def _latencies(
+def time_trials(
     epochs: mne.BaseEpochs,
     templates: Templates,
     max_shift: float,
     cv: CV,
     groups: PerEpoch | None,
     picks: Picks,
-) -> pd.DataFrame:
+) -> Timing:
+    """Time one person's trials. What takes a group to see is left to the caller."""
     bank = Bank.of(epochs, templates, max_shift, picks)
     sensors = bank.sensors
     check_memory(5 * sensors.data.nbytes, "Estimating latencies")
@@ -176,12 +176,8 @@ def _latencies(
     lobe = default_window(unshifted, sensors.types)
     # Within the template's own half width, the fit cannot tell that it is cut off.
     is_narrow = max_shift * sensors.sfreq < (lobe.stop - lobe.start) / 2
-    if is_narrow or np.sqrt(np.mean(probability @ shifts**2)) > 0.45 * max_shift:
-        warn(
-            "The range of shifts is narrow for this component, so latencies may be cut "
-            "off. Raise max_shift, or align the template first."
-        )
-    _warn_of_amplitudes(found, condition_names(epochs)[used])
+    is_narrow |= np.sqrt(np.mean(probability @ shifts**2)) > 0.45 * max_shift
+    is_weak = warn_of_weakness(found, is_narrow)
     mean = probability @ shifts
     if _is_average(unshifted[:, lobe], trials[..., lobe].mean(axis=0), sensors.types):
         peak = _aligned_peak_time(unshifted, trials, mean, lobe, sensors)
@@ -196,7 +192,10 @@ def _latencies(
     }
     rows = pd.RangeIndex(len(epochs))
     measures = pd.DataFrame(columns, index=rows[used]).reindex(rows)
-    return trial_table(epochs, {**measures, ADDED + "outlier": is_outlier})
+    table = trial_table(epochs, {**measures, ADDED + "outlier": is_outlier})
+    design = pd.DataFrame(epochs.metadata, copy=True).reset_index(drop=True)
+    design = design.reindex(rows).assign(**{CONDITIONS: condition_names(epochs)})
+    return Timing(table, design.iloc[used], amplitudes, found.doubts, is_weak)
 
 
 def _is_average(template: Array, average: Array, types: Array) -> bool:
@@ -229,42 +228,3 @@ def _peak_time(template: Array, sensors: Sensors) -> float:
     before, peak, after = template[channel, sample - 1 : sample + 2]
     bend = before - 2 * peak + after
     return time + (before - after) / (2 * bend) / sensors.sfreq if bend else time
-
-
-def _warn_of_amplitudes(found: Estimates, conditions: Array) -> None:
-    """Warn where amplitudes keep latencies from being compared."""
-    size = found.amplitudes.mean()
-    if not abs(size) > 3 * stats.sem(found.amplitudes):
-        warn(
-            "The component is too weak in the mean of these trials to be timed, so do "
-            "not rely on the latencies. Check the template, and give only epochs that "
-            "hold the component."
-        )
-        return
-    if found.size_error > _DOUBTFUL_SIZE:
-        warn(
-            "The component is hard to tell from activity that does not move, so the "
-            f"size of any latency effect is uncertain by {found.size_error:.0%}, which "
-            "its interval does not show. Tests of whether there is one hold. For its "
-            "size, pool several people."
-        )
-    members = [conditions == name for name in np.unique(conditions)]
-    members = [rows for rows in members if rows.sum() >= 10]
-    samples = [found.amplitudes[rows] / size for rows in members]
-    if len(samples) < 2 or not stats.f_oneway(*samples).pvalue < 0.001:
-        return
-    means = np.array([sample.mean() for sample in samples])
-    assumed = np.array(
-        [found.shrunk_amplitudes[rows].mean() / size for rows in members]
-    )
-    # Nobody asks for the latency of a condition without the component.
-    holds = means > means.max() / 4
-    if means[holds].min() < 0.75 * means.max() or np.any(
-        means > 1.25 * assumed, where=holds
-    ):
-        warn(
-            "The conditions differ in amplitude, from "
-            f"{size * means.min():.2f} to {size * means.max():.2f} templates. That can "
-            "shift their latencies apart, and changes the size of latency effects. "
-            "Give only conditions of similar amplitude, or trust only large effects."
-        )

@@ -7,13 +7,9 @@ from sklearn.model_selection import KFold
 
 import mne_stbeamformer as stb
 from benchmarks.components import latency, latency_effects
-from mne_stbeamformer.components.math.latency import Readings
-from mne_stbeamformer.components.math.latency_model import (
-    _Model,
-    infer,
-    unshrunk_shifts,
-)
+from mne_stbeamformer.components.math.latency_model import Model, unshrunk_shifts
 from mne_stbeamformer.components.math.lcmv import Recipe
+from mne_stbeamformer.components.math.readings import Readings
 
 CONTRAST = ("present", "absent")
 
@@ -93,7 +89,9 @@ def test_a_fixed_response_makes_no_difference_between_folds():
             person.template.data + 5 * person.distractor_shapes[0] - half.mean(axis=0)
         )
     recipe, bank = Recipe(), person.template.data[None]
-    readings = Readings.of(trials, trials, bank, np.arange(120) // 60, recipe)
+    readings = Readings.held_out(
+        trials, trials, bank, bank[:0], np.arange(120) // 60, recipe
+    )
     assert readings.outputs[:60].mean() == pytest.approx(readings.outputs[60:].mean())
 
 
@@ -135,10 +133,75 @@ def test_a_delay_keeps_its_size_when_an_opposite_peak_that_shares_it_is_a_null()
     assert np.mean(found) == pytest.approx(1, abs=0.1)
 
 
-def test_most_of_a_delay_survives_an_unknown_opposite_peak_that_shares_it():
+def test_a_delay_keeps_its_size_when_an_opposite_peak_shares_it():
     # Filters that do not cancel the other peak's movement find a third of the delay.
     found = [_under_an_opposite_peak(seed, False) for seed in range(5)]
-    assert 0.7 < np.mean(found) < 1.1
+    assert found[0] == pytest.approx(1, abs=0.1)
+    assert np.mean(found) == pytest.approx(1, abs=0.05)
+
+
+def _beside_a_fixed_peak(seed, size=0, at=0.4, scalp_map=None, n_trials=300):
+    """Return trials of two sizes in turn, their template and their latencies."""
+    random, times = np.random.default_rng(seed), np.arange(80) / 100
+    own = np.array([1, 1, 1, 1, 0, 0])
+
+    def peaks(scalp_map, at):
+        waves = np.exp(-0.5 * ((times - np.reshape(at, (-1, 1, 1))) / 0.05) ** 2)
+        return 1e-6 * np.c_[scalp_map] * waves
+
+    truth, large = random.normal(0.4, 0.03, n_trials), np.arange(n_trials) % 2
+    trials = (1 + large[:, None, None]) / 1.5 * peaks(own, truth)
+    trials += size * peaks(own if scalp_map is None else scalp_map, at).sum(axis=0)
+    trials += random.normal(0, 2e-6, trials.shape)
+    info = mne.create_info(6, 100, "eeg")
+    template = mne.EvokedArray(peaks(own, 0.4)[0], info)
+    return mne.EpochsArray(trials, info), template, truth
+
+
+def test_a_fixed_response_that_other_maps_show_fakes_no_latency():
+    # Its second peak, long after the component, shows how much of it is in that map.
+    errors = []
+    for seed in range(6):
+        *given, truth = _beside_a_fixed_peak(seed, 0.6, [0.45, 0.7], [1, 1, 1, 1, 2, 2])
+        errors.append(stb.compute_latencies(*given)["latency_unshrunk"] - truth)
+    smaller, larger = np.reshape(errors, (-1, 2)).mean(axis=0)
+    assert abs(larger - smaller) < 0.003
+
+
+def test_a_template_with_a_wrong_map_keeps_the_slope():
+    slopes = []
+    for seed in range(4):
+        epochs, template, truth = _beside_a_fixed_peak(seed)
+        template.data[:2] = 0
+        found = stb.compute_latencies(epochs, template)["latency_unshrunk"]
+        slopes.append(np.polyfit(truth, found, 1)[0])
+    assert np.mean(slopes) == pytest.approx(1, abs=0.1)
+
+
+def test_a_group_reveals_a_fixed_peak_with_the_components_own_map():
+    def time(size):
+        people = [_beside_a_fixed_peak(seed, size, n_trials=100) for seed in range(6)]
+        stb.compute_latencies([own[0] for own in people], people[0][1])
+
+    time(0)
+    with pytest.warns(RuntimeWarning, match="does not move seems.*too small"):
+        time(0.6)
+
+
+@pytest.mark.parametrize("kind", ["text", "predictor", "list"])
+def test_metadata_that_go_with_the_amplitude_are_named(kind):
+    epochs, template, _ = _beside_a_fixed_peak(0)
+    large, random = np.arange(300) % 2, np.random.default_rng(0)
+    columns = {
+        "text": np.array(["verb", "noun"])[large],
+        "predictor": np.r_[np.nan, random.normal(large, 0.2)[1:]],
+        "list": [[own] for own in large],
+    }
+    epochs.metadata = pd.DataFrame({"age": random.normal(size=300), "x": columns[kind]})
+    with pytest.warns(RuntimeWarning, match="differ in 'x' differ in amp.*about . ms"):
+        stb.compute_latencies(epochs, template)
+    epochs.metadata = epochs.metadata.sample(frac=1, random_state=0)
+    stb.compute_latencies(epochs, template)
 
 
 def test_a_template_that_jitter_has_blurred_is_sharpened(background):
@@ -178,7 +241,8 @@ def test_real_trials_peak_at_their_latencies(recording):
 
 
 def test_the_likelihood_has_the_gradient_of_finite_differences():
-    model = _Model(*_readings(50, 0.4, 0, 0.2)[0])
+    trials, _, shifts = _readings(50, 0.4, 0, 0.2)[0]
+    model = Model(trials, trials.mixed(np.eye(41) + 0.2 * np.eye(41, k=3)), shifts)
     point = np.array([1.2, 0.3, -1, -0.3, -1, 2, 0.1])
     expected = optimize.approx_fprime(point, lambda x: model.evaluate(x)[0], 1e-7)
     np.testing.assert_allclose(model.evaluate(point)[1], expected, atol=1e-5)
@@ -205,19 +269,20 @@ def _readings(n_trials, noise, seed, fixed=0.0):
     truth, bank = random.normal(0, 0.035, n_trials), peaks(shifts)
     trials = random.normal(1, 0.35, (n_trials, 1)) * peaks(truth)
     trials += random.normal(0, noise, trials.shape) + fixed * np.sin(45 * times)
-    return (trials @ bank.T, bank @ bank.T, shifts), truth
+    readings = Readings(trials @ bank.T, bank @ bank.T)
+    return (readings, readings, shifts), truth
 
 
 @pytest.mark.parametrize("noise", [0.1, 0.4, 0.7])
 def test_the_slope_is_one_at_any_noise(noise):
     readings, truth = _readings(6000, noise, 0)
-    found = unshrunk_shifts(infer(*readings)[0], readings[2])
+    found = unshrunk_shifts(Model(*readings).fit().posterior, readings[2])
     assert np.polyfit(truth, found, 1)[0] == pytest.approx(1, abs=0.05)
 
 
 def test_a_large_fixed_response_makes_the_size_uncertain_in_noise_alone():
     def error(noise, fixed):
-        return infer(*_readings(60, noise, 0, fixed)[0])[1]
+        return Model(*_readings(60, noise, 0, fixed)[0]).fit().doubts().size_error
 
     assert error(0.8, 0.3) > 0.2 > max(error(0.8, 0), error(0.1, 0.3))
 

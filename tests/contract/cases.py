@@ -41,6 +41,8 @@ def _one_condition(epochs):
     """Latencies warn of conditions that differ in amplitude, as the scene's do."""
     merged = epochs.copy()
     merged.events[:, 2], merged.event_id = 1, {"all": 1}
+    if merged.metadata is not None:
+        merged.metadata = merged.metadata.drop(columns="code", errors="ignore")
     return merged
 
 

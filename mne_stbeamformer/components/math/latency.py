@@ -3,113 +3,35 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag
 
-from ...core.residuals import Residuals, project
+from ...core.residuals import Residuals
+from ...core.subspace import principal_axes
 from ...core.typing import Array
-from .crossfit import Fold, cross_fit
-from .latency_model import infer, unbiased_amplitudes, unshrunk_shifts
+from .fixed_response import likely_shapes, movement, without_movement
+from .latency_model import Doubts, Fit, Model, unbiased_amplitudes, unshrunk_shifts
 from .lcmv import Recipe
 from .noise.cosines import along_time, cosines
+from .readings import Readings
 
-# The least share of a measured movement that is taken to be real, and not noise.
-_LEAST_REAL = 0.4
-
-
-def movement(rest: Array, basis: Array, step: float) -> Array:
-    """Return how the mean trial changes when it is delayed, and a draw of the error.
-
-    A condition that delays the component often delays other peaks too. Whatever of that
-    passes the filters adds to the component's delay, or takes from it. ``basis`` turns
-    the trials' cosines into samples, and the delay is ``step`` samples each way.
-    """
-    error = (rest[::2].mean(axis=0) - rest[1::2].mean(axis=0)) / 2
-    waves = np.array([rest.mean(axis=0), error]) @ basis
-    later, earlier = (
-        ndimage.shift(waves, (0, 0, by), order=1, mode="nearest")
-        for by in (step, -step)
-    )
-    return (later - earlier) @ basis.T
-
-
-def _without_movement(products: Array) -> Array:
-    """Return mixtures of filters that cancel a movement, the last two shapes."""
-    mixtures = np.eye(len(products))[:-2]
-    leak, (energy, noise) = products[-2, :-2], np.diag(products)[-2:]
-    # A movement that resembles the component's own must not cancel that.
-    values, axes = np.linalg.eigh(products[:-2, :-2])
-    kept = values > 1e-3 * values[-1]
-    alike = np.sum((leak @ axes[:, kept]) ** 2 / values[kept])
-    real = max(energy - noise, _LEAST_REAL * energy, 2 * alike)
-    if real > 0:
-        mixtures[:, -2] = -leak / real
-    return mixtures
-
-
-@dataclass(frozen=True)
-class Readings:
-    """aᵀΣ⁻¹x as (trials, shifts), and aᵀΣ⁻¹a between shifts, on a scale near 1."""
-
-    outputs: Array
-    overlap: Array
-
-    @classmethod
-    def of(
-        cls,
-        trials: Array,
-        noise: Array,
-        bank: Array,
-        folds: Array,
-        recipe: Recipe,
-        nulls: Array | None = None,
-        moved: Array | None = None,
-    ) -> "Readings":
-        """Filter each fold at every shift, with the covariance of the others' noise.
-
-        Each fold's filters pass a fixed response in their own way, which would look
-        like a difference between folds. So all folds share one reading of the mean.
-        """
-        mean = trials.mean(axis=0, keepdims=True)
-        passed = bank if moved is None else np.concatenate([bank, moved])
-        shapes = passed if nulls is None else np.concatenate([passed, nulls])
-        count = len(passed)
-
-        def measure(fold: Fold) -> tuple[Array, Array]:
-            solved = fold.noise().solve(shapes)
-            products = project(shapes, solved)
-            leaks = np.linalg.solve(products[count:, count:], products[count:, :count])
-            mixtures = np.hstack([np.eye(count), -leaks.T])
-            if moved is not None:
-                mixtures = _without_movement(mixtures @ products[:, :count]) @ mixtures
-            overlap = mixtures @ products[:, : len(bank)]
-            size = np.diag(overlap).mean()
-            scored = np.concatenate([trials[fold.test] - mean, -mean])
-            outputs = project(scored, solved) @ mixtures.T / size
-            return outputs[None], (overlap + overlap.T) / (2 * size)
-
-        scores = cross_fit(Residuals.of(noise), folds, recipe, measure)
-        deviations = scores.amplitudes[0]
-        sizes = np.unique(folds, return_counts=True)[1]
-        return cls(
-            deviations + np.mean(scores.absolute - deviations, axis=0),
-            np.average(scores.templates, axis=0, weights=sizes),
-        )
+# A response's movement is measured over this share of the range of shifts, each way.
+_STEP = 0.1
+# A fit is repeated up to so many times, until the mean component changes this little.
+_N_ROUNDS, _SETTLED = 6, 0.01
+# What is left of a component this far above the noise still bends the filters, so it
+# is sought in every round.
+_CLEAR = 10.0
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each trial's amplitude, its probability of each shift, and its unshrunk shift.
-
-    ``shrunk_amplitudes`` are the posterior means, by which the last was scaled, and
-    ``size_error`` is the relative standard error of that scale.
-    """
+    """Each trial's amplitude, its probability of each shift, and its unshrunk shift."""
 
     amplitudes: Array
-    shrunk_amplitudes: Array
     probability: Array
     unshrunk: Array
-    size_error: float
+    doubts: Doubts
 
 
 def estimate(
@@ -125,29 +47,72 @@ def estimate(
 
     A strong component would pass for noise in the covariance. So the filters are
     refitted without it: first as the template has it, and then as it was found. Only
-    then is the rest of the response known well enough to cancel its movement.
+    then is the rest of the response known well enough to be cancelled, and each
+    fold is read by filters that were fitted without it.
     """
     n_times = trials.shape[2]
     basis = cosines(n_times, recipe.layout.n_cosines or n_times)
     trials, bank, nulls = (along_time(x, basis.T) for x in (trials, bank, nulls))
     recipe = replace(recipe, layout=replace(recipe.layout, n_cosines=None))
     unshifted = bank[[np.argmin(np.abs(shifts))]]
-    readings = Readings.of(trials, trials, unshifted, folds, recipe, nulls)
-    noise = trials - np.tensordot(readings.outputs, unshifted, 1)
-    readings = Readings.of(trials, noise, bank, folds, recipe, nulls)
-    posterior, _ = infer(readings.outputs, readings.overlap, shifts)
-    found = (posterior.probability * posterior.amplitude) @ posterior.sharpening
-    noise = trials - np.tensordot(found, bank, 1)
-    moved = movement(noise, basis, sfreq * np.ptp(shifts) / 10)
-    readings = Readings.of(trials, noise, bank, folds, recipe, nulls, moved)
-    posterior, size_error = infer(readings.outputs, readings.overlap, shifts)
-    return Estimates(
-        unbiased_amplitudes(posterior),
-        np.vecdot(posterior.probability, posterior.amplitude),
-        posterior.probability,
-        unshrunk_shifts(posterior, shifts),
-        size_error,
+    readings = Readings.under(
+        recipe.noise(Residuals.of(trials)), trials, unshifted, nulls
     )
+    noise = trials - np.tensordot(readings.outputs / readings.overlap, unshifted, 1)
+    covariance = recipe.noise(Residuals.of(noise))
+    whitener = recipe.layout.subspace(Residuals.of(noise)).whitener
+    # A few principal shapes span the bank, and only those need filters.
+    white = (whitener @ bank).reshape(len(bank), -1)
+    mixtures = principal_axes(white @ white.T)[1]
+    principal = np.tensordot(mixtures.T, bank, 1)
+    halves = np.unique(folds, return_inverse=True)[1] % 2
+    for _ in range(_N_ROUNDS):
+        readings = Readings.held_out(trials, noise, principal, nulls, halves, recipe)
+        readings = readings.mixed(mixtures)
+        posterior = Model(readings, readings, shifts).fit().posterior
+        components = posterior.components
+        noise = trials - np.tensordot(components, bank, 1)
+        if not posterior.clarity > _CLEAR:
+            break
+
+    error = (noise[::2].mean(axis=0) - noise[1::2].mean(axis=0)) / 2
+    waves = np.array([trials.mean(axis=0), error]) @ basis
+    moved = movement(waves, _STEP * np.ptp(shifts) * sfreq) @ basis.T
+    fixed = likely_shapes(noise, components, bank, nulls, whitener, covariance)
+    shapes = np.concatenate([principal, moved, fixed])
+    readings = Readings.held_out(
+        trials, noise, shapes, nulls, folds, recipe, len(principal)
+    ).mixed(block_diag(mixtures, np.eye(len(moved) + len(fixed))))
+    fit = _beside_fixed_response(readings, components.mean(axis=0), shifts)
+    return Estimates(
+        unbiased_amplitudes(fit.posterior),
+        fit.posterior.probability,
+        unshrunk_shifts(fit.posterior, shifts),
+        fit.doubts(),
+    )
+
+
+def _beside_fixed_response(readings: Readings, component: Array, shifts: Array) -> Fit:
+    """Fit the readings of the bank, two movements, and the fixed response's shapes.
+
+    The fixed response is the mean trial without the mean ``component``. So each fit
+    changes the movement that is to be cancelled, until the two agree.
+    """
+    count, shapes = len(shifts), np.arange(len(readings.overlap))
+    noise = readings.select(shapes[:count]).noise / len(readings.outputs)
+    mean = readings.select(np.delete(shapes, [count, count + 1]))
+    mean, moving = mean.cancelling(count, noise), readings.select(shapes[: count + 2])
+    fit = None
+    for _ in range(_N_ROUNDS):
+        trials = without_movement(moving, movement(component, _STEP * (count - 1)))
+        fit = Model(trials, mean, shifts).fit(fit)
+        before, component = component, fit.posterior.components.mean(axis=0)
+        change = component - before
+        size, changed = (x @ trials.overlap @ x for x in (component, change))
+        if changed <= _SETTLED**2 * size:
+            break
+    assert fit is not None
+    return fit
 
 
 def aligned_peak(traces: Array, shifts: Array, window: slice) -> float:

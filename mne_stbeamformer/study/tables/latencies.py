@@ -10,9 +10,10 @@ import pandas as pd
 from ..._io.joins import with_behavior
 from ..._io.runner import Runner
 from ..._mne import channels
-from ..._mne.templates import DEFAULT_NAME
+from ..._mne.templates import DEFAULT_NAME, Templates
 from ..._runtime.messages import collect_warnings, listing, warn
-from ...components.latency import compute_latencies
+from ...components.latency import time_trials
+from ...components.latency_checks import Timing, warn_of_biases
 from ...components.template import make_template
 from ..analysis import Analysis
 from ..cohort import Cohort
@@ -36,12 +37,14 @@ def with_latencies(result: Result, cohort: Cohort, reach: float) -> Result:
         arguments = (
             (template, reach, cohort.analysis, name or cohort.name) for name in people
         )
-        found = runner.run(_latencies, people, arguments, "Timing")
+        timings = runner.run(_timing, people, arguments, "Timing")
         _announce(runner, result.measurement.warnings, cohort.is_group)
+        warn_of_biases(list(timings.values()))
     whose = "" if result.name == DEFAULT_NAME else f"{result.name}: "
     notes = [whose + note.replace("max_shift", "--latency-range") for note in notes]
     for note in notes:
         warn(note)
+    found = {name: own.table[LATENCIES] for name, own in timings.items()}
     empty = pd.DataFrame(columns=LATENCIES, dtype=float)
     measures = {
         name: own.join(found.get(name, empty)) for name, own in result.measures.items()
@@ -104,20 +107,13 @@ def _announce(runner: Runner, known: dict[Any, list[str]], is_group: bool) -> No
         warn(f"Subject {listing(people)}{whose}: " * is_group + first)
 
 
-def _latencies(
+def _timing(
     epochs: mne.BaseEpochs,
     template: mne.Evoked,
     reach: float,
     analysis: Analysis,
     name: Any,
-) -> pd.DataFrame:
+) -> Timing:
     epochs = with_behavior(epochs, analysis.behavior, analysis.behavior_on, name)
-    table = compute_latencies(
-        epochs,
-        template,
-        max_shift=reach,
-        cv=analysis.cv,
-        groups=analysis.groups,
-        picks=analysis.picks,
-    )
-    return table[LATENCIES]
+    settings = reach, analysis.cv, analysis.groups, analysis.picks
+    return time_trials(epochs, Templates.of(template), *settings)

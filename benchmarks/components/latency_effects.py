@@ -290,7 +290,7 @@ def main():
     confounded = real(2 if quick else 12, confounded=True)
     show("latency_by_amplitude", by_amplitude(crossed, confounded))
     show("latency_faked", faked_by_amplitude(2 if quick else 30))
-    show("latency_groups", in_groups(8 if quick else 400))
+    show("latency_groups", in_groups(8 if quick else 200))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What overlap does to amplitudes, and what is left of that after deconvolution."""
 
 import warnings
+from functools import partial
 
 import mne
 import numpy as np
@@ -15,6 +16,8 @@ from . import planted
 
 SETTINGS = dict(contrast=("hard", "easy"), **planted.WINDOW)
 N_PEOPLE = 8
+# The solver was developed on lower seeds.
+FIRST_SEED = 100
 
 
 def _mean(values, digits=3):
@@ -77,35 +80,87 @@ def _window_means(raw, events):
     return trials[:, is_inside].mean(axis=1) - trials[:, times <= 0].mean(axis=1)
 
 
+def _streams(seed, n_people, *settings):
+    """Return the same people twice, with their sizes' departures reversed."""
+    return [
+        [
+            planted.fast_stream(
+                np.random.default_rng([seed, person]), *settings, spread
+            )
+            for person in range(n_people)
+        ]
+        for spread in (2, -2)
+    ]
+
+
+def _amplitudes(streams, template, cut=planted.corrected):
+    people = {str(index): cut(*own) for index, own in enumerate(streams)}
+    table = stb.fit_study(people, template, **SETTINGS).table
+    return [
+        rows.set_index("epoch")["amplitude"].reindex(range(len(own[1])))
+        for own, (_, rows) in zip(streams, table.groupby("subject"), strict=True)
+    ]
+
+
+def _apart(*stream):
+    trials = planted.corrected(*stream)
+    trials.events[:, 0] *= 100
+    return trials
+
+
+def _shares(measure, pair):
+    """Yield people's shares and R². The difference of a pair is nearly noiseless."""
+    for first, second, own in zip(*map(measure, pair), pair[0], strict=True):
+        change, found, sizes = (
+            x - x.groupby(own[1][:, 2]).transform("mean")
+            for x in (first - second, first, own[2]["size"])
+        )
+        shares = planted.neighbours_share(change.fillna(0).to_numpy(), sizes.to_numpy())
+        yield *shares, found.corr(sizes) ** 2
+
+
+def _table_of_shares(rows, name):
+    columns = [name, "Share of the last", "Share of the next", "R²"]
+    runs = pd.DataFrame(rows, columns=columns).groupby(name, sort=False)
+    table = runs.agg(_mean)
+    largest = runs[columns[1:3]].agg(lambda shares: shares.abs().max()).max(axis=1)
+    table.insert(2, "Largest share", largest.round(3))
+    return table.reset_index()
+
+
 def neighbours(n_runs):
+    given = partial(_amplitudes, template=planted.template())
+    learned = partial(_amplitudes, template=None)
+    measures = {
+        "Plain epochs": partial(given, cut=planted.plain),
+        "Means subtracted": partial(given, cut=_apart),
+        "And solved together": given,
+        "Means subtracted, learned template": partial(learned, cut=_apart),
+        "And solved together, learned template": learned,
+        "MNE's regression, window mean": lambda streams: [
+            pd.Series(_window_means(*own[:2])) for own in streams
+        ],
+    }
     rows = []
-    for seed in tqdm(range(n_runs)):
-        own = planted.fast_stream(np.random.default_rng(seed), 1500, effect=2)
-        corrected, given = planted.corrected(*own), planted.template()
-        apart = corrected.copy()
-        apart.events[:, 0] *= 100
-        cases = {
-            "Plain epochs": (planted.plain(*own), given),
-            "Means subtracted": (apart, given),
-            "And solved together": (corrected, given),
-            "Means subtracted, learned template": (apart, None),
-            "And solved together, learned template": (corrected, None),
-        }
-        values = {
-            name: stb.fit_study(*case, **SETTINGS)
-            .table.set_index("epoch")["amplitude"]
-            .reindex(range(len(own[1])))
-            for name, case in cases.items()
-        }
-        values["MNE's regression, window mean"] = pd.Series(_window_means(*own[:2]))
-        codes, sizes = own[1][:, 2], own[2]["size"]
-        for name, found in values.items():
-            a, b = (x - x.groupby(codes).transform("mean") for x in (found, sizes))
-            shares = planted.neighbours_share(a.fillna(0).to_numpy(), b.to_numpy())
-            rows.append([name, *shares, a.corr(b) ** 2])
-    columns = ["Measure", "Share of the last", "Share of the next", "R²"]
-    table = pd.DataFrame(rows, columns=columns).groupby("Measure", sort=False)
-    return table.agg(_mean).reset_index()
+    for seed in tqdm(range(FIRST_SEED, FIRST_SEED + n_runs)):
+        pair = _streams(seed, 1, 1500, 0.27, 2)
+        rows += [(k, *row) for k, own in measures.items() for row in _shares(own, pair)]
+    return _table_of_shares(rows, "Measure")
+
+
+def neighbours_with_less_evidence(n_runs):
+    """Learn the template from fewer trials, or from a smaller effect in a group."""
+    designs = {
+        "One person, 500 trials, effect of 2": (n_runs, 1, 500, 0.27, 2),
+        "Eight people, 300 trials, effect of 1": (n_runs // 2, 8, 300, 0.27, 1),
+    }
+    rows = [
+        (name, *row)
+        for name, (count, *design) in designs.items()
+        for seed in tqdm(range(FIRST_SEED, FIRST_SEED + count))
+        for row in _shares(partial(_amplitudes, template=None), _streams(seed, *design))
+    ]
+    return _table_of_shares(rows, "Study")
 
 
 def coverage(n_runs):
@@ -154,6 +209,7 @@ def main():
     people.loc["RMS"] = np.sqrt(np.mean(people**2, axis=0))
     show("overlap_speller", people.round(3).reset_index())
     show("overlap_neighbours", neighbours(2 if quick else 8))
+    show("overlap_weak_neighbours", neighbours_with_less_evidence(2 if quick else 8))
     show("overlap_false_effect", false_effects(2 if quick else 16))
     show("overlap_coverage", coverage(3 if quick else 40))
     show("overlap_false_positives", false_positives(*(8, 8) if quick else (40, 120)))

@@ -9,6 +9,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -54,6 +55,16 @@ def latencies(recordings):
     yield row | correlations(epochs, template, epochs.metadata["rt"].to_numpy())
 
 
+def _as_ride(epochs):
+    """Fit one response for both conditions, which is zero outside 0 to 750 ms."""
+    merged = mne.epochs.combine_event_ids(epochs.copy(), ["easy", "hard"], {"both": 3})
+    spans = dict(tmin=dict(both=0, press=-0.2), tmax=dict(both=0.75, press=0.2))
+    found = stb.deconvolve(merged, locked={"press": "rt"}, **spans).evokeds["both"]
+    wave, start = np.zeros(epochs.get_data().shape[1:]), epochs.time_as_index(0)[0]
+    wave[:, start : start + len(found.times)] = found.data
+    return wave
+
+
 def separation(n_people):
     errors = []
     for seed in range(n_people):
@@ -64,9 +75,12 @@ def separation(n_people):
         found = {
             "Plain average": epochs.average().data,
             "`deconvolve`": (evokeds["easy"].data + evokeds["hard"].data) / 2,
+            "`deconvolve`, with RIDE's model": _as_ride(epochs),
             "`eeg-ride`": run(
                 "ride_stimulus", trials=epochs.get_data(), times=epochs.times, rt=rt
             ),
+            "Average without the true press": epochs.average().data
+            - np.mean([planted.press(epochs.times - own) for own in rt], axis=0),
         }
         truth = planted.component(epochs.times) * epochs.metadata["size"].mean()
         errors.append([1e6 * (wave - truth) for wave in found.values()])

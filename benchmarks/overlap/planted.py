@@ -83,7 +83,7 @@ def fast_stream(random, n_trials=600, gap=0.27, effect=1.0, spread=2.0):
     """Return a recording, events about ``gap`` seconds apart, and their true sizes."""
     gaps = np.round(gap * SFREQ * random.uniform(0.6, 1.4, n_trials)).astype(int)
     samples, is_hard = 100 + np.cumsum(gaps), random.permutation(n_trials) % 2
-    sizes = random.normal(1 + effect * is_hard, spread)
+    sizes = 1 + effect * is_hard + spread * random.standard_normal(n_trials)
     raw = recording(random, (component, samples, sizes))
     return raw, np.c_[samples, 0 * samples, 1 + is_hard], pd.DataFrame({"size": sizes})
 

@@ -13,7 +13,8 @@ from ..core.typing import Seed
 from . import checks
 from .cohort import Cohort
 from .measurement import Measurement, Scorer, measure
-from .overlap import doubt_about_timing, with_neighbours
+from .neighbours import with_neighbours
+from .overlap import doubt_about_timing
 from .relabelling import check_test, relabelled
 from .significance import PermutationTest, summarised
 

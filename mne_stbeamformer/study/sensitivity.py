@@ -19,7 +19,7 @@ from .._runtime.messages import collect_warnings, listing, progress, warn
 from .analysis import Analysis
 from .cohort import Cohort
 from .fitting import Fit
-from .measurement import Measurement, measure
+from .measurement import Measurement
 from .scale import Estimate
 from .significance import PermutationTest
 
@@ -47,7 +47,7 @@ def sensitivity(
     rows = [_row(measurement, measurement, first, fit.said)]
     for analysis in progress(choices, "Other choices"):
         with collect_warnings():
-            other = Fit(*measure(cohort.under(analysis)), in_volts=True)
+            other = Fit.of(cohort.under(analysis), in_volts=True)
             test = other.tests(first.level, n_permutations, blocks, rng)[key]
         if lost := other.scorer.cohort.runner.failures:
             name, why = next(iter(lost.items()))

@@ -32,7 +32,7 @@ from .findings import Findings
 from .fitting import Fit
 from .measurement import Measurement, measure
 from .models import StudyModel
-from .overlap import with_neighbours
+from .neighbours import with_neighbours
 from .planning.pilot import Pilot, Target
 from .relabelling import check_test, possible_levels
 from .scale import Estimate

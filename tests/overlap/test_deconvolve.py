@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import mne_stbeamformer as stb
+from benchmarks.measure import peak_memory
 
 SFREQ, LAGS = 50.0, np.arange(-5, 26)
 SPAN = dict(tmin=-0.1, tmax=0.5)
@@ -74,6 +75,16 @@ def test_standard_errors_cover_the_truth_in_correlated_noise(as_epochs):
         error = found.evokeds["press"].data - WAVES[1]
         covered.append(np.abs(error) < 1.96 * found.standard_errors["press"].data)
     assert 0.92 < np.mean(covered) < 0.98
+
+
+def test_a_short_recording_takes_less_than_twice_its_memory():
+    random, count = np.random.default_rng(0), 90 * 250
+    data = random.normal(0, 1e-5, (64, count))
+    raw = mne.io.RawArray(data, mne.create_info(64, 250, "eeg"))
+    samples = np.sort(random.choice(count, 250, replace=False))
+    events = np.c_[samples, 0 * samples, random.integers(1, 4, 250)]
+    peak = peak_memory(lambda: stb.deconvolve(raw, events, tmin=-0.2, tmax=0.8))
+    assert peak < 2 * data.nbytes
 
 
 def test_corrected_trials_hold_their_own_response_alone():

@@ -6,6 +6,7 @@ import pytest
 
 import mne_stbeamformer as stb
 from benchmarks.overlap import planted
+from mne_stbeamformer.overlap.math import peaks
 from mne_stbeamformer.overlap.math.neighbours import lagged_gains
 
 SETTINGS = dict(contrast=("hard", "easy"), **planted.WINDOW)
@@ -136,12 +137,36 @@ def test_neighbours_sizes_are_solved_and_means_stay(is_given):
         return np.abs(planted.neighbours_share(*within.to_numpy().T)).max()
 
     assert share(alone) > 0.08
-    if is_given:
-        assert max(share(study.table), share(study.apply(trials))) < 0.03
-    else:  # only the contrast's noisy wave shows the component beyond its window
-        assert share(study.table) < share(alone) / 2
+    assert max(share(study.table), share(study.apply(trials))) < 0.03
     means = [t.groupby("condition")["amplitude"].mean() for t in (study.table, alone)]
     np.testing.assert_allclose(*means)
+
+
+def test_other_choices_solve_for_neighbours_too():
+    people = {
+        name: planted.corrected(*stream(seed, n_trials=150, spread=6, effect=8))
+        for seed, name in enumerate("abcdef")
+    }
+    study = stb.fit_study(people, **SETTINGS)
+    other = stb.fit_study(people, **SETTINGS | dict(tmin=0.32, tmax=0.52))
+    both = study.table.assign(other=other.table["amplitude"]).query("~outlier")
+    expected = both.groupby("subject")["amplitude"].corr(both["other"]).mean()
+    found = study.sensitivity([(0.32, 0.52)], n_permutations=9, rng=0)
+    assert found["correlation"].iloc[1] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_peaks_flanks_are_found_and_lent_to_a_person_without_evidence():
+    times, random = np.arange(80) / 100, np.random.default_rng(0)
+    courses, sides = peaks.candidate_peaks(times, 0.34, 0.46), np.arange(200) % 2 - 0.5
+    truth = np.exp(-0.5 * ((times - 0.4) / np.where(times < 0.4, 0.05, 0.09)) ** 2)
+    fits = [
+        peaks.log_likelihoods(
+            courses, random.normal(size * np.outer(sides, truth), 0.5), sides / 50
+        )
+        for size in (1, 1, 1, 0)
+    ]
+    lent = peaks.priors_from_others(np.array(fits))[-1] @ courses
+    assert np.abs(lent - truth).max() < 0.1 < np.abs(courses.mean(axis=0) - truth).max()
 
 
 def test_what_keeps_neighbours_from_being_solved_is_said():

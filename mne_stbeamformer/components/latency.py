@@ -194,6 +194,7 @@ def time_trials(
     measures = pd.DataFrame(columns, index=rows[used]).reindex(rows)
     table = trial_table(epochs, {**measures, ADDED + "outlier": is_outlier})
     design = pd.DataFrame(epochs.metadata, copy=True).reset_index(drop=True)
+    design = design.loc[:, ~design.columns.duplicated()]
     design = design.reindex(rows).assign(**{CONDITIONS: condition_names(epochs)})
     return Timing(table, design.iloc[used], amplitudes, found.doubts, is_weak)
 

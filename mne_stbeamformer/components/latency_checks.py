@@ -118,7 +118,10 @@ def _extremes(
     """Return the least and the largest mean over a column's levels, if they differ."""
     is_known = column.notna().to_numpy()
     amplitudes, column = amplitudes[is_known], column[is_known]
-    if pd.api.types.is_numeric_dtype(column) and column.nunique() > _MOST_LEVELS:
+    if (
+        pd.api.types.is_any_real_numeric_dtype(column)
+        and column.nunique() > _MOST_LEVELS
+    ):
         column = column.rank(pct=True) > 0.5
     levels = pd.Series(amplitudes).groupby(column.astype(str).to_numpy())
     samples = [own for _, own in levels if len(own) >= _FEWEST_TRIALS]

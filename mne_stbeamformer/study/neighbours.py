@@ -40,34 +40,43 @@ _TOO_CLOSE = (
 
 
 @dataclass(frozen=True)
-class Gains:
-    """What a filter reads of its component at every lag, for several time courses.
+class Courses:
+    """The time courses that a component may have: its template's, and smooth peaks.
 
-    The first is the template's, which has the prior chance ``trust``. Any others are
-    smooth peaks, and ``fits`` holds each course's log likelihood given the contrast.
+    ``fits`` are their log likelihoods, and ``trust`` is the first one's prior chance.
+    ``reader`` is what the filter reads of the template's map at each of the ``times``.
     """
 
-    by_course: Array
+    times: Array
+    span: tuple[float, float]
+    reader: Array
     fits: Array
     trust: float
 
-    def expected(self, prior: Array | None) -> Array:
-        """Return the mean gains, for the peaks' prior probabilities."""
-        if prior is None:
-            return self.by_course[0]
+    def gains(self, of_template: Array, prior: Array) -> Array:
+        """Return the expected gains, given the peaks' prior chances."""
+        courses = peaks.candidate_peaks(self.times, *self.span)
+        sizes = np.r_[1, courses @ self.reader]
         prior = np.r_[self.trust, (1 - self.trust) * prior]
-        is_possible = prior > 0
+        prior[1:] *= np.abs(sizes[1:]) > _LEAST_READ * np.abs(sizes[1:]).max()
+        is_possible, shares = prior > 0, np.zeros(len(prior))
         chances = softmax(self.fits[is_possible] + np.log(prior[is_possible]))
-        return chances @ self.by_course[is_possible]
+        shares[is_possible] = chances / sizes[is_possible]
+        course = shares[1:] @ courses
+        return shares[0] * of_template + lagged_gains(self.reader[None], course[None])
 
 
 @dataclass(frozen=True)
 class Neighbours:
-    """One person's trials without artefacts: their onsets in samples, and design."""
+    """One person's trials without artefacts: their onsets in samples, and design.
+
+    ``gains`` are what each component's filter reads of its template at every lag.
+    """
 
     onsets: Array
     design: Array
-    gains: dict[str, Gains]
+    gains: dict[str, Array]
+    courses: dict[str, Courses | None]
 
 
 def with_neighbours(measurement: Measurement, cohort: Cohort) -> Measurement:
@@ -89,10 +98,8 @@ def with_neighbours(measurement: Measurement, cohort: Cohort) -> Measurement:
     ]
     people = {name: own for name, (own, _) in read.items() if own}
     for key in measurement.analysis.components:
-        priors = _priors({name: own.gains[key] for name, own in people.items()})
-        for name, own in people.items():
-            gains = own.gains[key].expected(priors.get(name))
-            if solved := _solved(results[name], key, own, gains):
+        for name, gains in _expected_gains(people, key).items():
+            if solved := _solved(results[name], key, people[name], gains):
                 results[name] = solved
             else:
                 doubts.append(_UNSOLVED.format(_TOO_CLOSE))
@@ -102,10 +109,17 @@ def with_neighbours(measurement: Measurement, cohort: Cohort) -> Measurement:
     return replace(measurement, results=results)
 
 
-def _priors(people: dict[Any, Gains]) -> dict[Any, Array]:
-    fits = {name: own.fits[1:] for name, own in people.items() if len(own.fits) > 1}
-    priors = peaks.priors_from_others(np.array([*fits.values()])) if fits else []
-    return dict(zip(fits, priors, strict=True))
+def _expected_gains(people: dict[Any, Neighbours], key: str) -> dict[Any, Array]:
+    """Return everyone's gains. The others' contrasts hint at each person's peak."""
+    gains = {name: own.gains[key] for name, own in people.items()}
+    fitted = {k: courses for k, own in people.items() if (courses := own.courses[key])}
+    if fitted:
+        priors = peaks.priors_from_others(
+            np.array([c.fits[1:] for c in fitted.values()])
+        )
+        for (name, courses), prior in zip(fitted.items(), priors, strict=True):
+            gains[name] = courses.gains(gains[name], prior)
+    return gains
 
 
 def _solved(
@@ -130,7 +144,7 @@ def _solved(
 def _read(
     person: Person, measurement: Measurement
 ) -> tuple[Neighbours | None, list[str]]:
-    (result,), epochs = measurement.results.values(), person.epochs
+    (result,), epochs, whole = measurement.results.values(), person.epochs, person.whole
     if not result.trials.has_neighbours:
         return None, []
     try:
@@ -139,12 +153,19 @@ def _read(
         cure = " Keep the metadata and the info that get_epochs gave."
         return None, [_UNSOLVED.format(error) + cure]
     filters, is_used = person_filter(measurement, epochs), ~result.trials.is_outlier
-    gains = {
-        key: _gains(person, filters, index, measurement.templates[key])
-        for index, key in enumerate(result.components)
-    }
-    onsets = epochs.events[is_used, 0] * person.whole.sfreq / event_rate(epochs)
-    found = Neighbours(onsets, design[is_used], gains)
+    gains, courses = {}, {}
+    for index, key in enumerate(result.components):
+        weights, shape = _on_epoch(person, filters, index)
+        # A neighbour reaches a trial through its baseline too.
+        folded, times = fold_baseline(
+            weights, whole.times, whole.sfreq, filters.baseline
+        )
+        start = round((whole.times[0] - times[0]) * whole.sfreq)
+        folded = folded[:, start : start + len(whole.times)]
+        gains[key] = lagged_gains(folded, shape)
+        courses[key] = _courses(person, folded, shape, measurement.templates[key])
+    onsets = epochs.events[is_used, 0] * whole.sfreq / event_rate(epochs)
+    found = Neighbours(onsets, design[is_used], gains, courses)
     return found, _of_missing_contrast(person, design)
 
 
@@ -164,32 +185,24 @@ def _of_missing_contrast(person: Person, design: Array) -> list[str]:
     ]
 
 
-def _gains(person: Person, filters: STBeamformer, index: int, common: Sensors) -> Gains:
-    """Return what a filter reads of its component, 1 - n to n - 1 samples later.
+def _courses(
+    person: Person, weights: Array, shape: Array, common: Sensors
+) -> Courses | None:
+    """Fit smooth peaks to the contrast, if the template is one peak.
 
-    A learned template ends with its window, and a given one may be rough. So smooth
-    peaks with the template's map are fitted to the contrast too.
+    A learned template ends with its window, and a given one may be rough.
     """
     whole, analysis = person.whole, person.analysis
-    weights, shape = _on_epoch(person, filters, index)
-    # A neighbour reaches a trial through its baseline too.
-    folded, times = fold_baseline(weights, whole.times, whole.sfreq, filters.baseline)
-    start = round((whole.times[0] - times[0]) * whole.sfreq)
-    folded = folded[:, start : start + len(whole.times)]
-    own = Gains(lagged_gains(folded, shape)[None], np.zeros(1), 1.0)
     # A contrast of several components is the shape of none.
     if analysis.contrast is None or len(analysis.templates.names) > 1:
-        return own
+        return None
     lobe = common.times[default_window(common.data[0], common.types)]
     span = lobe[0] - 0.5 / common.sfreq, lobe[-1] + 0.5 / common.sfreq
     spatial = weights @ shape[peak_cell(shape, whole.types)[0]]
     courses = np.vstack([spatial @ shape, peaks.candidate_peaks(whole.times, *span)])
     courses /= np.linalg.norm(courses, axis=1, keepdims=True)
     if not np.abs(courses[1:] @ courses[0]).max() > _ONE_PEAK:
-        return own
-    reader = shape @ courses[0] @ folded
-    gains = lagged_gains(reader[None, None], courses[1:, None])
-    at_zero = gains[:, [len(whole.times) - 1]]
+        return None
     near = peaks.fitted_samples(whole.times, *span)
     is_used = ~person.screening.is_outlier
     fits = peaks.log_likelihoods(
@@ -197,10 +210,8 @@ def _gains(person: Person, filters: STBeamformer, index: int, common: Sensors) -
         (spatial @ whole.data)[is_used][:, near],
         person.labels.true.coefficients(is_used * 1.0)[0, is_used],
     )
-    is_read = np.abs(at_zero) > _LEAST_READ * np.abs(at_zero).max()
-    gains = np.where(is_read, gains / np.where(is_read, at_zero, 1), own.by_course)
     trust = 0.0 if analysis.learns_template else _TRUST
-    return Gains(np.vstack([own.by_course, gains]), fits, trust)
+    return Courses(whole.times, span, shape @ courses[0] @ weights, fits, trust)
 
 
 def _on_epoch(person: Person, filters: STBeamformer, index: int) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ from ...core.typing import Array
 
 
 def lagged_gains(weights: Array, shape: Array) -> Array:
-    """Return what a filter reads of (..., channels, n) shapes 1 - n to n - 1 samples later."""
-    return signal.fftconvolve(weights, shape[..., ::-1], axes=-1).sum(axis=-2)
+    """Return what a filter reads of a shape 1 - n to n - 1 samples later."""
+    return signal.fftconvolve(weights, shape[:, ::-1], axes=1).sum(axis=0)
 
 
 def close_pairs(onsets: Array, reach: float) -> tuple[Array, Array]:

@@ -8,10 +8,10 @@ from ...core.typing import Array
 
 # The peaks that are tried: their centres and the SDs of their flanks, both in units of
 # a template's SD. A learned template is narrower than its component.
-_CENTRES = np.linspace(-1.2, 1.2, 9)
-_FLANKS = 2 ** np.linspace(-0.6, 1.4, 9)
+_CENTRES = np.linspace(-1.2, 1.2, 17)
+_FLANKS = 2 ** np.linspace(-0.6, 1.4, 17)
 # People's own peaks scatter by so many steps of these grids (SD).
-_SCATTER = 0.7
+_SCATTER = 1.4
 # A half maximum is reached over so many SDs, and a peak is fitted over so many.
 _HALF_HEIGHT, _REACH = 2.355, 6.0
 # These cosines hold the narrowest peak. The slowest are left out: the subtracted
@@ -34,7 +34,7 @@ def fitted_samples(times: Array, start: float, stop: float) -> Array:
 
 
 def log_likelihoods(courses: Array, traces: Array, coefficients: Array) -> Array:
-    """Return how well each course fits a weighted sum of (trials, times), at any size."""
+    """Return how each course fits a weighted sum of (trials, times), at any size."""
     courses, traces = (fft.dct(x, norm="ortho")[:, _COSINES] for x in (courses, traces))
     noise = np.atleast_2d(np.cov(traces.T)) * (coefficients @ coefficients)
     # Few trials must not make a direction seem quiet, nor must a low-pass.

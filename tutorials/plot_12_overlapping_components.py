@@ -48,11 +48,12 @@ epochs = recorded.copy().apply_function(
 # A window, or a filter with a null
 # ---------------------------------
 # A *null* is a template that the filter must cancel. We measure the N400 before and
-# after adding the late component. A perfect measure would not change.
+# after adding the late component. A perfect measure would not change. With
+# ``span="epoch"``, the filter may use the whole epoch to tell the two apart.
 
-window = {"tmin": 0.3, "tmax": 0.5, "roi": "Pz"}
-before = stb.compute_amplitudes(recorded, n400, nulls=late, **window)
-after = stb.compute_amplitudes(epochs, n400, nulls=late, **window)
+settings = dict(contrast=("unrelated", "related"), tmin=0.3, tmax=0.5, roi="Pz")
+before = stb.fit_study(recorded, n400, nulls=late, span="epoch", **settings).table
+after = stb.fit_study(epochs, n400, nulls=late, span="epoch", **settings).table
 
 # sphinx_gallery_start_ignore
 figure, ax = plt.subplots(figsize=(6, 3.6), layout="constrained")
@@ -70,7 +71,7 @@ legend = ax.legend()
 # The window mean takes up the late component, and the filter does not. To measure both
 # components, give a dict: each filter then cancels the other's template.
 
-both = stb.compute_amplitudes(epochs, templates)
+both = stb.fit_study(epochs, templates, span="epoch", **settings).table
 both[["condition", "amplitude_N400", "amplitude_late"]].head()
 
 # %%

@@ -82,6 +82,27 @@ trials = responses.get_epochs("square")
 figure = stb.viz.plot_sorted_trials(trials["rt > 0"], "rt", "Pz", marks="rt")
 
 # %%
+# An amplitude for each trial
+# ---------------------------
+# ``fit_study`` takes these trials like any others. Any regression ERP can be its
+# template, so we measure the square's own response, and ask how its size goes with the
+# reaction time. An ``absolute_amplitude`` of 1 is as large as the template.
+
+study = stb.fit_study(
+    trials["rt > 0"],
+    responses.evokeds["square"],
+    contrast="rt",
+    tmin=0.3,
+    tmax=0.5,
+    roi="Pz",
+)
+ax = study.table.plot.scatter("rt", "absolute_amplitude", figsize=(5, 3.6))
+labels = ax.set(xlabel="Reaction time (s)", ylabel="P3 (templates)")
+ax.figure.set_layout_engine("constrained")
+
+# %%
+# Corrected trials can be tested over people, but not over one person's trials.
+#
 # The model takes each response to have a fixed shape. A process that lasts from the
 # square to the press fits neither, and is split between them, so this does not prove
 # that the P3 ignores the response. :doc:`/methods/overlap` says more, also on which

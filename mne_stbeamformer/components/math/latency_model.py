@@ -21,6 +21,8 @@ _EXTREME = 5.0
 _KEPT = (0.7, 1.1)
 # The log likelihood that a sharper template must gain, which chance seldom gives.
 _SHARPER = 3.0
+# Shifts that spread over fewer steps of their grid may be noise alone.
+_MOVING = 3
 # Places among the parameters.
 _SHIFT, _SPREAD, _BLUR = 1, 3, 6
 
@@ -237,8 +239,8 @@ class Fit:
         free = model.search(best, [_SHIFT, _BLUR], uses_mean=False)
         gain = len(model.deviations) * (model.evaluate(best, False)[0] - free.fun)
         ratio = free.x[0] / best[0] if best[0] else np.nan
-        # Trials that do not move say nothing about the size of what moves.
-        moves = np.exp(best[_SPREAD]) > 1.5 * model.step
+        # Trials that hardly move say nothing about the size of what moves.
+        moves = np.exp(best[_SPREAD]) > _MOVING * model.step
         z = moves * np.sign(ratio - 1) * np.sqrt(2 * max(gain, 0))
         return Doubts(size_error, shift_error * model.seconds, ratio, z)
 

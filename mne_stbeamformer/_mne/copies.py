@@ -1,6 +1,5 @@
 """Find the same trials twice: in one recording, or under two names in a group."""
 
-import itertools
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -122,7 +121,7 @@ def find_copies(sketches: Mapping[Any, Sketch]) -> dict[Any, Copy]:
     names = sorted(sizes, key=lambda name: -sizes[name])
     ordered = [sketches[name] for name in names]
     shared = dict(_same_samples(ordered))
-    for i, j in itertools.combinations(range(len(names)), 2):
+    for i, j in _suspects(ordered):
         if (i, j) not in shared and (count := _same_events(ordered[i], ordered[j])):
             shared[i, j] = count
     copies: dict[Any, Copy] = {}
@@ -148,6 +147,32 @@ def _same_samples(sketches: list[Sketch]) -> Iterator[tuple[tuple[int, int], int
             if owner[first] != owner[second]:
                 repeats.setdefault((owner[first], owner[second]), set()).add(second)
         yield from ((pair, len(trials)) for pair, trials in repeats.items())
+
+
+def _suspects(sketches: list[Sketch]) -> list[tuple[int, int]]:
+    """Return the pairs with events in common, unless their noise there is unrelated.
+
+    Simulated or imported people may all have the same events, and to look closely at
+    every pair of a thousand would take minutes.
+    """
+    counts, agreement = np.zeros((2, len(sketches), len(sketches)))
+    at_onset: dict[int, list[tuple[int, Array]]] = {}
+    for index, sketch in enumerate(sketches):
+        assert sketch.events is not None
+        rows, (onsets, _, codes) = np.arange(len(sketch.events)), sketch.events.T
+        noise = _noise(sketch, rows, list(sketch.channels), list(sketch.steps), codes)
+        flat = _scaled(noise, axis=(1, 2)).reshape(len(rows), -1) / noise[0].size ** 0.5
+        flat = np.pad(flat, ((0, 0), (0, _N_CHANNELS * _N_TIMES - flat.shape[1])))
+        for onset, trial in zip(onsets.tolist(), flat.astype(np.float32), strict=True):
+            at_onset.setdefault(onset, []).append((index, trial))
+    for sharing in (own for own in at_onset.values() if len(own) > 1):
+        owners, trials = map(np.array, zip(*sharing, strict=True))
+        counts[np.ix_(owners, owners)] += 1
+        agreement[np.ix_(owners, owners)] += trials @ trials.T
+    layouts = np.array([hash((own.channels, own.steps)) for own in sketches])
+    is_unrelated = (layouts[:, None] == layouts) & (agreement < 0.2 * counts)
+    pairs = np.argwhere(np.triu((counts >= _LEAST_SHARED) & ~is_unrelated, 1))
+    return [(first, second) for first, second in pairs.tolist()]
 
 
 def _same_events(first: Sketch, second: Sketch) -> int:

@@ -53,7 +53,7 @@ class AdaptedScorer:
         common = None if self._total is None else self._total.common()[0]
         if self._total is None and cohort.analysis.learns_template:
             common = np.mean([*map(self._coefficients, fits, fits.values())], axis=0)
-        lent = {name: fit.start for name, fit in fits.items()}
+        lent = {name: fit.lent for name, fit in fits.items()}
         temporals = {name: own.background.temporal for name, own in self.people.items()}
         learned = Learned(population, common, lent, temporals)
         results, template = results_of(
@@ -61,11 +61,12 @@ class AdaptedScorer:
         )
         return results, {cohort.analysis.components[0]: template}, learned
 
-    @property
-    def batch_size(self) -> int:
-        """How many labellings to score at once."""
+    def batch_size(self, level: str) -> int:
+        """Return how many labellings to score at once."""
         counts = [len(own.residuals) for own in self.people.values()]
-        size = 4 * sum(counts) + 8 * max(counts) + 24 * len(self.population.prior)
+        size = 8 * max(counts) + 8 * len(self.population.prior)
+        # Reversed people give only their effects; shuffled ones hold labels.
+        size += 4 * (sum(counts) if level == "trials" else len(counts))
         return max(_BATCH_VALUES // size, 1)
 
     def shuffled(self, labellings: Mapping[Any, Labellings]) -> dict[Any, Array]:
@@ -74,7 +75,7 @@ class AdaptedScorer:
         return {name: fit.scores.amplitudes for name, fit in fits.items()}
 
     def reversed(self, signs: Mapping[Any, Array]) -> dict[Any, Array]:
-        """Return the amplitudes with the contrast reversed in some people."""
+        """Return people's (labellings, 1) effects, with some people reversed."""
         signed = np.column_stack([signs[visits[0]] for visits in self._visits])
         sums = None if self._total is None else signed @ self._sums
 

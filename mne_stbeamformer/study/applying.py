@@ -71,17 +71,17 @@ def person_filter(measurement: Measurement, epochs: mne.BaseEpochs) -> STBeamfor
             epochs, analysis.templates, analysis, analysis.picks, analysis.extent
         )
     person = Person(epochs, analysis, shared=learned.population.grid)
-    reduced, model, common = _model(person, learned, _fingerprints(measurement))
+    reduced, model, lent = _model(person, learned, _fingerprints(measurement))
     labels, times = person.labels.true, reduced.sample.times
     weights, template = (
-        from_cosines(x, len(times)) for x in model.filter(labels, common)
+        from_cosines(x, len(times)) for x in model.filter(labels, lent)
     )
     weights /= len(times)
     sensors = person.sensors.during(
         locate(person.sensors.times, person.sensors.sfreq, times, _OWNER)
     )
     # The mean trial reads the same in all folds as it does in the filter.
-    held_out = model.score(labels, common).amplitudes[0]
+    held_out = model.score(labels, lent).amplitudes[0]
     held_out += np.vdot(weights, sensors.data[model.residuals.rows].mean(axis=0))
     has_labels = bool(labels.is_inside.any())
     return STBeamformer(
@@ -135,5 +135,5 @@ def _model(
 def _score(
     person: Person, learned: Learned, fingerprints: dict[Any, str]
 ) -> tuple[Reduced, Adapted]:
-    reduced, model, common = _model(person, learned, fingerprints)
-    return reduced, adapt(model, person.labels.true, common)
+    reduced, model, lent = _model(person, learned, fingerprints)
+    return reduced, adapt(model, person.labels.true, lent)

@@ -43,6 +43,7 @@ class FixedScorer:
         self.cohort, self.keep_details = cohort, keep_details
         self._true: dict[Any, Labellings] = {}
         self._amplitudes: dict[Any, Array] = {}
+        self._contrasts: dict[Any, Array] = {}
         self._n_values = 0
 
     def measure(self) -> tuple[dict[Any, PersonResult], dict[str, Sensors], None]:
@@ -56,7 +57,10 @@ class FixedScorer:
         for name, result in results.items():
             columns = [own.amplitude for own in result.components.values()]
             self._amplitudes[name] = np.column_stack(columns)[None]
-            self._true[name] = result.trials.labels.true
+            self._true[name] = true = result.trials.labels.true
+            self._contrasts[name] = true.coefficients(~result.trials.is_outlier * 1.0)[
+                0
+            ]
         mean, keys = mean_on_fullest(shapes), self.cohort.analysis.components
         return (
             results,
@@ -68,9 +72,8 @@ class FixedScorer:
     def _n_jobs(self) -> int | None:
         return 1 if self.cohort.is_group else self.cohort.runner.n_jobs
 
-    @property
-    def batch_size(self) -> int:
-        """How many labellings to score at once."""
+    def batch_size(self, level: str) -> int:
+        """Return how many labellings to score at once."""
         analysis = self.cohort.analysis
         if analysis.center == "condition" and (analysis.method, analysis.cov) != (
             "full",
@@ -84,10 +87,12 @@ class FixedScorer:
         return int(np.clip(_BATCH_VALUES // sum(labels), 1, 1000))
 
     def reversed(self, signs: Mapping[Any, Array]) -> dict[Any, Array]:
-        """Return the amplitudes with the contrast reversed in some people."""
-        return self.shuffled(
-            {k: own.flipped(signs[k]) for k, own in self._true.items()}
-        )
+        """Return (labellings, components) effects, with some people reversed."""
+        flipped = {k: own.flipped(signs[k]) for k, own in self._true.items()}
+        return {
+            name: signs[name][:, None] * (self._contrasts[name] @ amplitudes)
+            for name, amplitudes in self.shuffled(flipped).items()
+        }
 
     def shuffled(self, labellings: Mapping[Any, Labellings]) -> dict[Any, Array]:
         """Return each person's (labellings or 1, trials, components) amplitudes."""

@@ -70,7 +70,7 @@ def results_of(
 
     def templates(name: Any) -> tuple[Sensors, Sensors]:
         """Return the person's template in each fold, and what it started from."""
-        lent = fits[name].start
+        lent = fits[name].lent
         own = population.on_grid(fits[name].scores.templates[:, 0], people[name].sample)
         if lent is None:
             return own, replace(own, data=own.data.mean(axis=0, keepdims=True))
@@ -79,7 +79,7 @@ def results_of(
     means = {name: own.window_mean for name, own in people.items()}
     if None in means.values():
         # A template that sets an open window must not have seen the trial.
-        guides = ((templates(name)[fits[name].start is not None],) for name in people)
+        guides = ((templates(name)[fits[name].lent is not None],) for name in people)
         means = cohort.run(_window_mean, "Averaging", guides, grid)
     results = {}
     for name, window_mean in means.items():
@@ -102,7 +102,7 @@ def results_of(
             replace(grid, data=own[None]) if keep_details else None,
             main_maps(folds.data, scale) if keep_details else None,
             start if keep_details else None,
-            1.0 if fit.start is None else float(norms[0] / norms[1]),
+            1.0 if fit.lent is None else float(norms[0] / norms[1]),
             0.0 if fit.move is None else float(population.shifts[fit.move]),
             float(np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) or 1)),
         )

@@ -98,13 +98,10 @@ def relabelled(
         tested, batches = list(usable), _shuffled(people, usable, scorer, count, rng)
     parts: dict[Any, list[Array]] = {name: [] for name in tested}
     known = dict(scorer.cohort.runner.failures)
-    for number, (labellings, amplitudes, signs) in enumerate(batches):
-        for name in parts.keys() & amplitudes.keys():
-            estimates = _estimates(
-                amplitudes[name], labellings[name], people[name], signs[name]
-            )
+    for number, batch in enumerate(batches):
+        for name in parts.keys() & batch.keys():
             # Each batch starts with the true labels.
-            parts[name].append(estimates[..., bool(number) :])
+            parts[name].append(batch[name][..., bool(number) :])
     for name, why in scorer.cohort.runner.failures.items():
         if name not in known and parts.pop(name, None) is not None:
             warn(f"Subject {name!r} is left out of the test. {why}")
@@ -118,9 +115,9 @@ def relabelled(
     return outcomes
 
 
-# A batch has each person's labels, their amplitudes under them, and signs for the
-# effects.
-_Batches = Iterator[tuple[dict[Any, Labellings], dict[Any, Array], dict[Any, Array]]]
+# Each person's (components, values, labellings). The values are the effect, and for
+# shuffled trials also its error and its freedom.
+_Batches = Iterator[dict[Any, Array]]
 
 
 def _shuffled(
@@ -132,7 +129,9 @@ def _shuffled(
 ) -> _Batches:
     # Each person's shuffles have a stream of their own, whatever the batches.
     streams = dict(zip(usable, rng.spawn(len(usable)), strict=True))
-    for batch in progress(in_blocks(count, 1, scorer.batch_size), "Permutations"):
+    for batch in progress(
+        in_blocks(count, 1, scorer.batch_size("trials")), "Permutations"
+    ):
         size = batch.stop - batch.start
         ones = np.ones(size + 1)
         labellings = {
@@ -142,7 +141,10 @@ def _shuffled(
         # The measurement has given its warnings already.
         with collect_warnings():
             amplitudes = scorer.shuffled(labellings)
-        yield labellings, amplitudes, dict.fromkeys(people, ones)
+        yield {
+            name: _estimates(own, labellings[name], people[name])
+            for name, own in amplitudes.items()
+        }
 
 
 def _reversed(
@@ -150,30 +152,26 @@ def _reversed(
 ) -> _Batches:
     subjects = subject_numbers(people)
     _check_reversible(people, subjects.max() + 1)
-    true = {name: own.labels.true for name, own in people.items()}
     draws = reversals(subjects.max() + 1, count, rng)
-    for batch in progress(in_blocks(len(draws), 1, scorer.batch_size), "Permutations"):
+    batches = in_blocks(len(draws), 1, scorer.batch_size("people"))
+    for batch in progress(batches, "Permutations"):
         # A person's visits are reversed together.
         signs = {
             k: np.r_[1, draws[batch, own]]
             for k, own in zip(people, subjects, strict=True)
         }
         with collect_warnings():
-            amplitudes = scorer.reversed(signs)
-        yield true, amplitudes, signs
+            effects = scorer.reversed(signs)
+        yield {name: own.T[:, None] for name, own in effects.items()}
 
 
-def _estimates(
-    amplitudes: Array, labellings: Labellings, trials: Trials, signs: Array
-) -> Array:
+def _estimates(amplitudes: Array, labellings: Labellings, trials: Trials) -> Array:
     """Return (components, 3, labellings): the effect, its error and its freedom."""
     each = (
         labellings.estimate(own, ~trials.is_outlier)
         for own in np.moveaxis(amplitudes, 2, 0)
     )
-    return np.array(
-        [np.broadcast_arrays(signs * effect, error, df) for effect, error, df in each]
-    )
+    return np.array([np.broadcast_arrays(*own) for own in each])
 
 
 def _over_trials(

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
-from mne_stbeamformer.components.math.departure import Anchor, Departure
+from mne_stbeamformer.components.math.departure import Departure, Lent
 from mne_stbeamformer.components.math.hierarchy import LOG_PRIOR, VARIANCES, Evidence
 from mne_stbeamformer.components.math.matched import MatchedFilters, indicators
 from mne_stbeamformer.components.math.noise.background import (
@@ -125,7 +125,7 @@ def test_a_persons_template_follows_from_the_dense_posterior(n, known):
     departure, variances = problem.departure()
     common = np.random.default_rng(1).normal(size=(2, known))
     metric = (problem.dense_shapes @ problem.dense_shapes.T)[:known, :known]
-    found, found_gains = departure.near(Anchor.of(common, metric))
+    found, found_gains = departure.near(Lent.of(common, metric))
     for row, mu in enumerate(common):
         gains, matched = (x[(slice(known),) * x.ndim] for x in problem.likelihood(row))
         # The unknowns are the size g and the departure δ; only δ has a prior.

@@ -9,7 +9,7 @@ from ...core.contrast import Labellings
 from ...core.residuals import Residuals
 from ...core.typing import Array
 from .crossfit import Fold, Mapper, Scores, cross_fit, in_turn
-from .departure import Anchor, Departure
+from .departure import Departure, Lent
 from .hierarchy import Evidence
 from .lcmv import Recipe, mixed
 from .matched import Effects, MatchedFilters, indicators
@@ -57,17 +57,17 @@ class Adaptation:
         return Evidence.of(filters, effects, len(self.prior), n_trials)
 
     def score(
-        self, labellings: Labellings, common: Array | None, mapper: Mapper = in_turn
+        self, labellings: Labellings, lent: Array | None, mapper: Mapper = in_turn
     ) -> Scores:
         """Adapt (labellings or 1, shapes) templates in each fold, and score its trials.
 
-        Without a common template, the person is alone.
+        A person who is lent no template is alone.
         """
-        anchor = self._anchor(common)
+        start = self._compared(lent)
 
         def measure(fold: Fold) -> tuple[Array, Array]:
             filters, effects = self._matched(fold, labellings, self.shapes)
-            templates, gains = self._templates(filters, effects, labellings, anchor)
+            templates, gains = self._templates(filters, effects, labellings, start)
             outputs = filters.amplitudes(
                 templates[:, None], effects, self.targets, gains
             )
@@ -75,10 +75,15 @@ class Adaptation:
 
         return cross_fit(self.residuals, self.folds, self.recipe, measure, mapper)
 
-    def filter(self, labels: Labellings, common: Array | None) -> tuple[Array, Array]:
+    def effects(self, labels: Labellings, lent: Array) -> Array:
+        """Return the contrast of the amplitudes for each lent template, as a column."""
+        weights = np.bincount(self.residuals.rows, minlength=len(self.residuals)) * 1.0
+        return labels.coefficients(weights)[0] @ self.score(labels, lent).amplitudes
+
+    def filter(self, labels: Labellings, lent: Array | None) -> tuple[Array, Array]:
         """Return the weights and the template that all trials give."""
         filters, effects = self._matched(self._whole, labels, self.shapes)
-        template = self._templates(filters, effects, labels, self._anchor(common))[0]
+        template = self._templates(filters, effects, labels, self._compared(lent))[0]
         count = len(self.shapes)
         template = np.pad(template, ((0, 0), (0, count - template.shape[1])))
         rows = np.vstack([template, np.eye(count)[count - len(self.targets.fixed) :]])
@@ -99,14 +104,14 @@ class Adaptation:
         noise = cache(lambda: self.recipe.noise(self.residuals))
         return Fold(self.residuals.rows, _NOBODY, noise)
 
-    def _anchor(self, common: Array | None) -> Anchor | None:
+    def _compared(self, lent: Array | None) -> Lent | None:
         """Compare templates by their plain products within the window."""
-        if common is None:
+        if lent is None:
             return None
         space = self.recipe.layout.subspace(self.residuals)
         ones = np.ones((self.window.shape[1], space.rank))
-        return Anchor.of(
-            common, self.shapes.gram(Whitening(space.reducer, self.window, ones))
+        return Lent.of(
+            lent, self.shapes.gram(Whitening(space.reducer, self.window, ones))
         )
 
     def _matched(
@@ -125,18 +130,18 @@ class Adaptation:
         filters: MatchedFilters,
         effects: Effects,
         labellings: Labellings,
-        anchor: Anchor | None,
+        start: Lent | None,
     ) -> tuple[Array, Array | None]:
         """Return a template for each labelling, and its gain if that is known."""
-        if anchor is not None and not effects.spread.any():
-            return anchor.templates, None
+        if start is not None and not effects.spread.any():
+            return start.templates, None
         n_nominal = _BALANCED * float(
             filters.noise.ridge.weights[:-1] @ labellings.is_inside
         )
         departure = Departure.of(filters, effects, len(self.prior), n_nominal)
-        if anchor is None:
+        if start is None:
             return filters.at_fitted_size(
                 self.prior.simplified(departure.alone()), effects
             ), None
-        templates, gains = departure.near(anchor)
+        templates, gains = departure.near(start)
         return templates, gains[..., None]

@@ -1,4 +1,4 @@
-"""A person's own template: the posterior of their departure δ from the common one.
+"""A person's own template: the posterior of their departure δ from the one lent.
 
 Their difference wave d has the log-likelihood n (θᵀh - θᵀGθ / 2), for the matched
 outputs h = AΣ⁻¹d and the gains G = AΣ⁻¹Aᵀ. G is that of the matched filters, which no
@@ -6,19 +6,23 @@ label changes, plus ι hhᵀ for taking the effect out of Σ. So on the eigenvec
 first part, δ's posterior covariance is diagonal but for one rank.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
 
+from ...core.batches import blocks
 from ...core.typing import Array
 from .hierarchy import LOG_PRIOR, VARIANCES
 from .matched import Effects, MatchedFilters
 
+# So many values of templates stay in the processor's cache.
+_CACHED = 2**15
+
 
 @dataclass(frozen=True)
-class Anchor:
-    """(labellings or 1, shapes) common templates, and a metric for comparing with them.
+class Lent:
+    """The (labellings or 1, shapes) templates μ that a person starts from.
 
     ``metric`` holds the shapes' plain products, and ``dual`` is the templates times
     that.
@@ -29,116 +33,121 @@ class Anchor:
     dual: Array
 
     @classmethod
-    def of(cls, templates: Array, metric: Array) -> "Anchor":
+    def of(cls, templates: Array, metric: Array) -> "Lent":
         """Prepare templates, whose coefficients are those of the first shapes."""
         metric = metric[: templates.shape[1], : templates.shape[1]]
         return cls(templates, metric, templates @ metric)
+
+    def __getitem__(self, rows: slice) -> "Lent":
+        if len(self.templates) == 1:
+            return self
+        return Lent(self.templates[rows], self.metric, self.dual[rows])
 
 
 @dataclass(frozen=True)
 class Departure:
     """δ's posterior, for each labelling and each of its variances on the grid.
 
-    ``gains`` and ``matched`` are G's eigenvalues and h on its ``axes``. The covariance
-    is C = V - ``downdate`` VhhᵀV over n, for the (grid, axes) diagonals V in
-    ``variance``. The log ``evidence`` is that of a person without a common template.
+    Without the labels' part, G has the ``eigenvalues`` and ``axes``, and δ's covariance
+    is a diagonal V in ``variance``, which is (grid, axes). ``noise_level`` scales Σ.
     """
 
-    filters: MatchedFilters
-    effects: Effects
     gains: Array
+    eigenvalues: Array
     axes: Array
-    matched: Array
     variance: Array
-    downdate: Array
-    kept: Array
-    precision: Array
-    evidence: Array
+    log_prior: Array
+    noise_level: float
+    effects: Effects
 
     @classmethod
     def of(
-        cls,
-        filters: MatchedFilters,
-        effects: Effects,
-        count: int,
-        n_nominal: float,
+        cls, filters: MatchedFilters, effects: Effects, count: int, n_nominal: float
     ) -> "Departure":
         """Fit the first ``count`` shapes to the effects.
 
         The grid is set for ``n_nominal`` trials, which no labelling changes.
         """
         level = filters.noise_level(count)
-        gains, axes = np.linalg.eigh(filters.gains[:count, :count])
+        eigenvalues, axes = np.linalg.eigh(filters.gains[:count, :count])
         grid = (VARIANCES * n_nominal / level)[:, None]
-        widening = 1 + grid * gains.clip(0)
-        variance, matched = grid / widening, effects.matched[:, 0, :count] @ axes
-        energy, information = matched**2 @ variance.T, effects.information[:, 0]
-        # By Sherman and Morrison, Ch is this share of Vh.
-        kept, precision = 1 / (1 + information * energy), effects.spread / level
-        fit = precision * energy * kept + np.log(kept) - np.log(widening).sum(axis=1)
-        parts = (
-            matched,
-            variance,
-            information * kept,
-            kept,
-            precision,
-            fit / 2 + LOG_PRIOR,
+        widening = 1 + grid * eigenvalues.clip(0)
+        log_prior = LOG_PRIOR - np.log(widening).sum(axis=1) / 2
+        variance = grid / widening
+        return cls(
+            filters.gains, eigenvalues, axes, variance, log_prior, level, effects
         )
-        return cls(filters, effects, gains, axes, *parts)
 
     def alone(self) -> Array:
-        """Return the posterior mean of the effect, without a common template."""
-        shares = softmax(self.evidence, axis=1) * self.kept
-        return shares @ self.variance * self.matched @ self.axes.T
+        """Return the posterior mean of the effect, for a person who is lent nothing."""
+        matched, shrinkage, log_evidence = self._without_template()
+        shares = softmax(log_evidence, axis=1) * shrinkage
+        return shares @ self.variance * matched @ self.axes.T
 
-    def near(self, anchor: Anchor) -> tuple[Array, Array]:
-        """Return the person's templates a near the common ones μ, and each aᵀGa.
+    def near(self, lent: Lent) -> tuple[Array, Array]:
+        """Return the person's templates a near the lent ones μ, and each aᵀGa.
 
         Here G is the part that no label changes. A template is E[s θ] + Var(g) μ, where
         s is θ's size along μ. That direction explains θ best at any size, so it keeps
         μ's sign even if the effect is reversed. Few people's are, so s is raised by one
         standard deviation of g. The template gets μ's norm.
         """
-        common, count = anchor.templates, len(self.axes)
-        information = self.effects.information[:, 0]
-        output = np.vecdot(common, self.effects.matched[:, 0, : common.shape[1]])[
-            :, None
+        count = max(len(lent.templates), len(self.effects.matched))
+        parts = [
+            replace(self, effects=self.effects[rows])._near(lent[rows])
+            for rows in blocks(count, len(self.axes), _CACHED)
         ]
-        plain_overlap, plain_gain = self._response(common)
-        overlap = plain_overlap + information * output * self.matched
+        templates, gains = map(np.concatenate, zip(*parts, strict=True))
+        return templates, gains
+
+    def _without_template(self) -> tuple[Array, Array, Array]:
+        """Return h on the axes, and two (labellings, grid) arrays.
+
+        By Sherman and Morrison, δ's mean is Vh times the first. The second is the log
+        evidence for each variance.
+        """
+        matched = self.effects.matched[:, 0, : len(self.axes)] @ self.axes
+        energy = matched**2 @ self.variance.T
+        shrinkage = 1 / (1 + self.effects.information[:, 0] * energy)
+        fit = self.effects.spread / self.noise_level * energy * shrinkage
+        return matched, shrinkage, (fit + np.log(shrinkage)) / 2 + self.log_prior
+
+    def _near(self, lent: Lent) -> tuple[Array, Array]:
+        mu, count, effects = lent.templates, len(self.axes), self.effects
+        matched, shrinkage, log_evidence = self._without_template()
+        information = effects.information[:, 0]
+        downdate, precision = information * shrinkage, effects.spread / self.noise_level
+        output = np.vecdot(mu, effects.matched[:, 0, : mu.shape[1]])[:, None]
+        plain_overlap, plain_gain = self._response(mu)
+        overlap = plain_overlap + information * output * matched
         gain = plain_gain + information * output**2
 
         # The size g has a flat prior, and this precision once δ is integrated out.
-        with_effect = self._products(overlap, self.matched)
-        explained = self._products(overlap, overlap) - self.downdate * with_effect**2
-        certainty = np.maximum(
-            self.precision * (gain - explained), np.finfo(float).tiny ** 0.25
-        )
-        size = self.precision * (output - self.kept * with_effect) / certainty
-        fit = self.evidence + (certainty * size**2 - np.log(certainty)) / 2
-        probability = softmax(fit, axis=1)
+        with_effect = self._products(overlap, matched)
+        explained = self._products(overlap, overlap) - downdate * with_effect**2
+        certainty = (precision * (gain - explained)).clip(np.finfo(float).tiny ** 0.25)
+        size = precision * (output - shrinkage * with_effect) / certainty
+        log_evidence = log_evidence + (certainty * size**2 - np.log(certainty)) / 2
+        probability = softmax(log_evidence, axis=1)
 
         # Given its variance, δ's mean is V (toward_effect × h - size × overlap).
-        toward_effect = self.kept + size * self.downdate * with_effect
-        norm = np.vecdot(anchor.dual, common)[:, None]
-        dual = anchor.dual[:, :count] @ self.axes
-        along = toward_effect * self._products(dual, self.matched)
+        toward_effect = shrinkage + size * downdate * with_effect
+        norm = np.vecdot(lent.dual, mu)[:, None]
+        dual = lent.dual[:, :count] @ self.axes
+        along = toward_effect * self._products(dual, matched)
         along -= size * self._products(dual, overlap)
-        shares = probability * (
-            size + along / np.where(norm > 0, norm, 1) + certainty**-0.5
-        )
-        departure = shares * toward_effect @ self.variance * self.matched
+        shares = size + along / np.where(norm > 0, norm, 1) + certainty**-0.5
+        shares *= probability
+        departure = shares * toward_effect @ self.variance * matched
         departure -= shares * size @ self.variance * overlap
         weight = np.sum(shares * size + probability / certainty, axis=1, keepdims=True)
 
-        templates = weight * common
+        templates = weight * mu
         templates[:, :count] += departure @ self.axes.T
-        gains = (
-            weight**2 * plain_gain
-            + 2 * weight * np.vecdot(departure, plain_overlap)[:, None]
-        )
-        gains += (departure**2 @ self.gains)[:, None]
-        length = np.vecdot(templates @ anchor.metric, templates)[:, None]
+        cross = np.vecdot(departure, plain_overlap)[:, None]
+        gains = weight**2 * plain_gain + 2 * weight * cross
+        gains += (departure**2 @ self.eigenvalues)[:, None]
+        length = np.vecdot(templates @ lent.metric, templates)[:, None]
         scale = norm / np.where(length > 0, length, np.inf)
         templates *= np.sqrt(scale)
         return templates, gains * scale
@@ -147,14 +156,13 @@ class Departure:
         """Return Ga on the axes, and aᵀGa, for the part of G that no label changes."""
         count, known = len(self.axes), templates.shape[1]
         inside, given = templates[:, :count] @ self.axes, templates[:, count:]
-        overlap = self.gains * inside
+        overlap = self.eigenvalues * inside
         gain = np.vecdot(overlap, inside)
         if given.size:
-            through = given @ self.filters.gains[count:known, :known]
+            through = given @ self.gains[count:known, :known]
             overlap += through[:, :count] @ self.axes
-            gain += np.vecdot(through, templates) + np.vecdot(
-                through[:, :count], templates[:, :count]
-            )
+            gain += np.vecdot(through, templates)
+            gain += np.vecdot(through[:, :count], templates[:, :count])
         return overlap, gain[:, None]
 
     def _products(self, first: Array, second: Array) -> Array:

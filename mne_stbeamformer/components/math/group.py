@@ -19,13 +19,13 @@ from .hierarchy import Evidence
 class Adapted:
     """A recording's scores, and the template that it started from.
 
-    ``start`` is one row of coefficients: the others' template, or the given one. It is
+    ``lent`` is one row of coefficients: the others' template, or the given one. It is
     None for a person alone. ``move`` says which of some moves fits it best to the
     effect.
     """
 
     scores: Scores
-    start: Array | None
+    lent: Array | None
     move: int | None = None
 
 
@@ -56,10 +56,11 @@ class Member:
         ]
 
     def reversed(self, total: Evidence | None, signs: Array) -> list[Array]:
-        """Return each visit's amplitudes, with the person reversed where a sign is -1.
+        """Return each visit's effects, with the person reversed where a sign is -1.
 
         ``total`` has the other people's sums under their own signs. To reverse a person
-        is to reverse the template that they are lent, and then their amplitudes.
+        is to reverse the template that they are lent: their amplitudes and their labels
+        then both change sign, which leaves the effect as it is.
         """
         if total is None:
             lent = np.outer([1, -1], self.visits[0][0].given_template())
@@ -67,8 +68,7 @@ class Member:
         else:
             others = replace(total - self.evidence(), sums=total.sums)
             lent, rows = others.common() * signs[:, None], np.arange(len(signs))
-        each = (model.score(labels, lent).amplitudes for model, labels in self.visits)
-        return [signs[:, None, None] * amplitudes[rows] for amplitudes in each]
+        return [model.effects(labels, lent)[rows] for model, labels in self.visits]
 
 
 def adapt(
@@ -79,9 +79,9 @@ def adapt(
     mapper: Mapper = in_turn,
 ) -> Adapted:
     """Score one recording, from the given template or else the one that is lent."""
-    start = model.given_template() if len(model.given) else lent
-    scores = model.score(labellings, start, mapper)
-    if start is None or moves is None:
-        return Adapted(scores, start if start is None else start[:1])
-    template = model.prior.followed_by(model.given).combine(start[:1])
-    return Adapted(scores, start[:1], model.best_fit(labellings[:1], template @ moves))
+    lent = model.given_template() if len(model.given) else lent
+    scores = model.score(labellings, lent, mapper)
+    if lent is None or moves is None:
+        return Adapted(scores, lent if lent is None else lent[:1])
+    template = model.prior.followed_by(model.given).combine(lent[:1])
+    return Adapted(scores, lent[:1], model.best_fit(labellings[:1], template @ moves))

@@ -30,6 +30,11 @@ class Effects:
     leak: Array
     spread: Array
 
+    def __getitem__(self, rows: slice) -> "Effects":
+        if len(self.matched) == 1:
+            return self
+        return Effects(*(own[rows] for own in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class MatchedFilters:

@@ -15,6 +15,8 @@ from .noise.layout import Layout
 
 # With fewer trials, no real effect could stand out from chance and be spared.
 _LEAST_TRIALS_TO_DENOISE = 40
+# A component that rivals the whole background is slow, so these cosines show it.
+_N_COSINES = 40
 # An imbalance of up to this many standard errors is put down to chance.
 CHANCE = 3
 
@@ -44,7 +46,7 @@ class Averager:
         nuisance = np.empty((len(trials), 0))
         is_enough = np.count_nonzero(weights) >= _LEAST_TRIALS_TO_DENOISE
         if denoise and is_enough and residuals.pilot().any():
-            background = Background.fit(residuals, Layout(types))
+            background = Background.fit(residuals, Layout(types, n_cosines=_N_COSINES))
             nuisance = background.dominant_scores(residuals)
         return cls(trials, weights, channel_covariance(residuals, weights), nuisance)
 

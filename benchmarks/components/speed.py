@@ -5,9 +5,11 @@ from functools import partial
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 from scipy.signal import fftconvolve, firwin
 from sklearn.covariance import OAS
+from threadpoolctl import threadpool_limits
 
 import mne_stbeamformer as stb
 
@@ -146,12 +148,14 @@ def against_clusters():
             stb.stats.permutation_test, people, **settings, level="people"
         ),
     }
-    seconds = {name: best_time(job, 2) for name, job in jobs.items()}
-    peer = next(iter(seconds.values()))
-    return [
-        {"Job": name, "Seconds": own, "Times MNE's test": own / peer}
-        for name, own in seconds.items()
-    ]
+    table = pd.DataFrame({"Job": list(jobs)})
+    # By default a study is scored in as many threads as BLAS has.
+    for n_threads, name in ((1, "one thread"), (2, "two threads")):
+        with threadpool_limits(n_threads):
+            seconds = np.array([best_time(job, 2) for job in jobs.values()])
+        table[f"Seconds, {name}"] = seconds
+        table[f"Times MNE's test, {name}"] = seconds / seconds[0]
+    return table
 
 
 def main():

@@ -10,7 +10,7 @@ import numpy as np
 from .._mne.common_grid import common_grid, on_channels
 from .._mne.sensors import Sensors
 from .._mne.templates import check_max_shift, resampled
-from ..components.math.group import Adapted, Member
+from ..components.math.group import Adapted, Member, common_template
 from ..components.math.hierarchy import Evidence
 from ..core.contrast import Labellings
 from ..core.typing import Array
@@ -50,8 +50,10 @@ class AdaptedScorer:
         cohort, population = self.cohort, self.population
         moves = population.moves() if self.keep_details else None
         fits = self._score(self._true, self._total, moves)
-        common = None if self._total is None else self._total.common()[0]
-        if self._total is None and cohort.analysis.learns_template:
+        common = None
+        if self._total is not None:
+            common = common_template(self._total, population.prior)[0]
+        elif cohort.analysis.learns_template:
             common = np.mean([*map(self._coefficients, fits, fits.values())], axis=0)
         lent = {name: fit.lent for name, fit in fits.items()}
         temporals = {name: own.background.temporal for name, own in self.people.items()}
@@ -106,9 +108,8 @@ class AdaptedScorer:
                 self.population.adaptation(self.people[name], is_member=True)
                 for name in visits
             )
-            yield Member(
-                [*zip(models, map(labellings.__getitem__, visits), strict=True)]
-            )
+            pairs = zip(models, map(labellings.__getitem__, visits), strict=True)
+            yield Member(self.population.prior, [*pairs])
 
     def _by_name(self, each: Iterator[list[Any]]) -> dict[Any, Any]:
         found: dict[Any, Any] = {}

@@ -13,6 +13,7 @@ from ...core.typing import Array
 from .adaptation import Adaptation
 from .crossfit import Mapper, Scores, in_turn
 from .hierarchy import Evidence
+from .shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,9 @@ class Adapted:
 
 @dataclass(frozen=True)
 class Member:
-    """One person's visits, each with its model and its labellings."""
+    """The group's prior, and one person's visits with their models and labellings."""
 
+    prior: Shapes
     visits: list[tuple[Adaptation, Labellings]]
 
     def evidence(self) -> Evidence:
@@ -50,7 +52,7 @@ class Member:
 
         ``moves`` are (moves, cosines, cosines) matrices that shift a template in time.
         """
-        lent = None if total is None else (total - self.evidence()).common()
+        lent = total and common_template(total - self.evidence(), self.prior)
         return [
             adapt(model, labels, lent, moves, mapper) for model, labels in self.visits
         ]
@@ -67,8 +69,14 @@ class Member:
             rows = (signs < 0).astype(int)
         else:
             others = replace(total - self.evidence(), sums=total.sums)
-            lent, rows = others.common() * signs[:, None], np.arange(len(signs))
+            lent = common_template(others, self.prior) * signs[:, None]
+            rows = np.arange(len(signs))
         return [model.effects(labels, lent)[rows] for model, labels in self.visits]
+
+
+def common_template(evidence: Evidence, prior: Shapes) -> Array:
+    """Return the posterior mean, drawn toward one map times one time course."""
+    return prior.simplified(evidence.common())
 
 
 def adapt(

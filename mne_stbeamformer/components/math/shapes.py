@@ -47,10 +47,7 @@ class Shapes:
 
     def combine(self, coefficients: Array) -> Array:
         """Return the (templates, channels, times) of rows for the first shapes."""
-        count = self.counts.sum()
-        pairs = np.zeros((len(coefficients), *self._is_pair.shape))
-        pairs[:, self._is_pair] = coefficients[:, :count]
-        rest = coefficients[:, count:]
+        pairs, rest = self._split(coefficients)
         others = np.tensordot(rest, self.others[: rest.shape[1]], 1)
         return (pairs @ self.maps).mT @ self.courses + others
 
@@ -63,18 +60,25 @@ class Shapes:
 
         Each singular value is multiplied by its share of the largest.
         """
-        pairs = self._pairs(self.combine(coefficients))
+        pairs, rest = self._split(coefficients)
+        pairs += np.tensordot(rest, self._pairs(self.others), 1)
         power, axes = np.linalg.eigh(pairs @ pairs.mT)
         shares = np.sqrt(power.clip(0) / np.where(power[:, -1:] > 0, power[:, -1:], 1))
         return self._rows(axes * shares[:, None] @ axes.mT @ pairs)
+
+    def _split(self, coefficients: Array) -> tuple[Array, Array]:
+        """Return the products' coefficients as (rows, courses, maps), and the rest."""
+        count = self.counts.sum()
+        pairs = np.zeros((len(coefficients), *self._is_pair.shape))
+        pairs[:, self._is_pair] = coefficients[:, :count]
+        return pairs, coefficients[:, count:]
 
     @cached_property
     def _inverses(self) -> tuple[Array, Array]:
         # Sensor types differ by many orders of magnitude.
         size = np.linalg.norm(self.maps, axis=0)
-        return np.linalg.pinv(self.courses), np.linalg.pinv(self.maps / size) / size[
-            :, None
-        ]
+        in_space = np.linalg.pinv(self.maps / size) / size[:, None]
+        return np.linalg.pinv(self.courses), in_space
 
     def _pairs(self, templates: Array) -> Array:
         in_time, in_space = self._inverses

@@ -15,7 +15,8 @@ from scipy.io import savemat
 from mne_stbeamformer import cli, simulation
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "doc" / "howto").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "doc" / "one_call.md"]
+PAGES += sorted((ROOT / "doc" / "howto").glob("*.md"))
 BLOCK = re.compile(r"^```(python|bash|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 CHANNELS = ["Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz"]
 N_PEOPLE, N_TRIALS = 6, 40

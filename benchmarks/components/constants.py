@@ -7,12 +7,13 @@ import numpy as np
 from tqdm import tqdm
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.components.math import departure, prior
-from mne_stbeamformer.components.math.noise import background, covariance
+from mne_stbeamformer.components.math import departure, group, lcmv, prior
+from mne_stbeamformer.components.math.noise import background, covariance, model
+from mne_stbeamformer.core import residuals
 
 from ..measure import show, start
-from .fitted_study import scores
 from .methods import CONTRAST, ROI, WINDOW
+from .real import scores
 from .studies import DIFFERENT, GROUPS, load_group
 
 # Each part's constant, and a value that takes the part out.
@@ -25,6 +26,22 @@ WITHOUT = {
     "The guides": (prior, "_GUIDE_SHARE", 1e-6),
     "Smoothness (15 ms)": (prior, "_SMOOTHNESS", 0.015),
     "Small effects being likelier (share 1)": (prior, "_EFFECT_SHARE", 1.0),
+    "Simplifying the common template": (
+        group,
+        "common_template",
+        lambda evidence, prior: evidence.common(),
+    ),
+    "Mixing the variances": (departure, "VARIANCES", np.ones(11)),
+    "Weights for loud trials": (model, "trial_weights", np.ones_like),
+    "Capping loud trials in the background": (
+        background,
+        "trial_weights",
+        np.ones_like,
+    ),
+    "A pilot of 160 trials (all)": (residuals, "_PILOT_TRIALS", 10**6),
+    "Sharing a harmless whitening": (lcmv, "_HARMLESS", 0),
+    "Dropping weak time courses": (prior, "_NEGLIGIBLE", 1e-3),
+    "The limit of 20 Hz (40 Hz)": (prior, "_CYCLES", 1.2),
     "A person's own departure": (departure, "VARIANCES", 1e-6 * departure.VARIANCES),
 }
 

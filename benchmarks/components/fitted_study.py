@@ -1,4 +1,4 @@
-"""`fit_study` on every real group, on people who differ in noise, and on new people."""
+"""`fit_study` on people who differ in noise, with other windows, and on new people."""
 
 import warnings
 
@@ -12,41 +12,10 @@ import mne_stbeamformer as stb
 
 from ..measure import show, start
 from . import dipoles
-from .studies import GROUPS, effects, first_trials, load_group, mean_auc
+from .real import scores
+from .studies import GROUPS, effects, first_trials, load_group
 
 _NEAR_MUSCLES = ["T7", "T8", "F7", "F8", "FC5", "FC6", "Fp1", "Fp2"]
-
-
-def scores(table, column):
-    """Return the mean AUC without outliers, and dz, in the direction of the effect."""
-    usual, each = table[~table["outlier"]], effects(table, table[column])
-    sign = np.sign(each.mean())
-    return mean_auc(usual, sign * usual[column]), sign * each.mean() / each.std()
-
-
-def real_groups():
-    rows = []
-    for name in tqdm(GROUPS):
-        people, settings = load_group(name)
-        window, epoch = (
-            stb.fit_study(people, **settings, span=s).table for s in ("window", "epoch")
-        )
-        found = (
-            scores(window, "window_mean"),
-            scores(window, "amplitude"),
-            scores(epoch, "amplitude"),
-        )
-        rows.append((f"`{name}`", *np.ravel(found)))
-    rows.append(("Mean", *np.mean([row[1:] for row in rows], axis=0)))
-    columns = ["Window mean", "`fit_study`", 'With `span="epoch"`']
-    return [
-        {"Study": name}
-        | {
-            c: f"{auc:.3f}; {dz:.2f}"
-            for c, auc, dz in zip(columns, own[::2], own[1::2], strict=True)
-        }
-        for name, *own in rows
-    ]
 
 
 def _with_noise(data, noise):
@@ -155,34 +124,28 @@ def steadiness():
             "Largest move, in standard errors": np.max(moves),
             "Median move": np.median(moves),
         }
-        aucs = []
-        for share in (4, 2):
-            few = [
-                first_trials(e, settings["contrast"], len(e) // share) for e in people
-            ]
-            fewer = stb.fit_study(few, **settings).table
-            aucs.append(
-                [scores(fewer, column)[0] for column in ("amplitude", "window_mean")]
-            )
-        row |= {
-            f"AUC with a {part} of the trials": f"{auc:.3f} ({window:.3f})"
-            for part, (auc, window) in zip(("quarter", "half"), aucs, strict=True)
-        }
+        parts = (
+            [first_trials(e, settings["contrast"], len(e) // share) for e in people]
+            for share in (4, 2)
+        )
+        tables = [stb.fit_study(part, **settings).table for part in parts] + [table]
+        # The same trials are judged each time, since some trials are easier than others.
+        judged = tables[0].loc[~tables[0]["outlier"], ["subject", "epoch"]]
+        for part, own in zip(("a quarter", "half", "all"), tables, strict=True):
+            row[f"AUC, from {part}"] = scores(own.merge(judged), "amplitude")[0]
         if len(people) >= 20:
             new = stb.fit_study(people[5:], **settings).apply(people[:5])
             refit = table[table["subject"] < 5]
-            row["`apply` − refit, AUC"] = (
-                scores(new, "amplitude")[0] - scores(refit, "amplitude")[0]
-            )
+            change = scores(new, "amplitude")[0] - scores(refit, "amplitude")[0]
+            row["`apply` − refit, AUC"] = f"{change:+.3f}"
         yield row
 
 
 def main():
     quick = start(__doc__)
     warnings.simplefilter("ignore")
-    show("study_gains", gains(2 if quick else 6))
+    show("study_gains", gains(2 if quick else 20))
     show("study_mixed_noise", mixed_noise(1 if quick else 3))
-    show("study_real", real_groups())
     show("study_steadiness", pd.DataFrame(steadiness()))
 
 

@@ -15,7 +15,7 @@ from .planted import WINDOW, study
 
 def one_run(seed):
     """Yield each design's estimate and interval, as shares of the truth."""
-    random, recording = np.random.default_rng(seed), RECORDINGS[seed % 2]
+    random, recording = np.random.default_rng([1, seed]), RECORDINGS[seed % 2]
     for differ, (groups, predictors) in STUDIES.items():
         predictors = ["condition_code", *(p for p in predictors if p != "patient")]
         effects = dict.fromkeys(predictors, 1.0)
@@ -36,7 +36,7 @@ def one_run(seed):
 
 
 def main():
-    count = 6 if start(__doc__) else 200
+    count = 6 if start(__doc__) else 400
     warnings.simplefilter("ignore")
     rows = [row for seed in trange(count) for row in one_run(seed)]
     runs = pd.DataFrame(rows, columns=["Design", "size", "covers", "found"])

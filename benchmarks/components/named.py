@@ -31,7 +31,7 @@ def through_permutation_test(people, random):
 
 def one_run(call, names, seed):
     """Return whether the test is significant, and the warnings about the effect."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([1, seed])
     people = group(random, names, N_PEOPLE)[0]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -11,19 +11,13 @@ import mne_stbeamformer as stb
 
 from ..measure import best_time, show, start
 from .populations import SETTINGS, outcome, people
+from .studies import GROUPS
 from .validity import N400, PRIMING
 
 PEOPLE, TRIALS = (8, 16), (6, 12, 24)
 QUESTIONS = {"contrast": {}, "slope": {"slope": "cloze"}, "group": {"group": "group"}}
 MEASURES = {"amplitude": "Amplitude", "window_mean": "Window mean"}
-REAL = {
-    "picture_matching": (("nomatch", "match"), 0.2, 0.34, "P7 P8 PO7 PO8"),
-    "word_pairs": (("unrelated", "related"), 0.3, 0.5, "CPz"),
-    "error_potentials": (("error", "correct"), 0.3, 0.5, "Fz Cz"),
-    "faces_houses": (("face", "house"), 0.18, 0.28, "TP9 TP10"),
-    "p300_speller": (("target", "nontarget"), 0.25, 0.5, "Cz Pz"),
-    "visual_oddball": (("rare", "frequent"), 0.3, 0.6, "Pz"),
-}
+LARGE = "picture_matching", "word_pairs"
 
 
 def whole_studies(n_runs):
@@ -77,7 +71,7 @@ def against_whole_studies(runs, n_pilots):
 
 
 def fit_real(name, part=slice(None)):
-    contrast, tmin, tmax, roi = REAL[name]
+    contrast, tmin, tmax, roi = GROUPS[name]
     files = sorted(stb.datasets.find_recording(name).glob("*-epo.fif"))[part]
     return stb.fit_study(
         files, contrast=contrast, tmin=tmin, tmax=tmax, roi=roi.split()
@@ -94,7 +88,7 @@ def effect_sizes(study):
 
 def halves():
     """Plan from every second person, and see what the other people show."""
-    for name in ("picture_matching", "word_pairs"):
+    for name in LARGE:
         parts = {
             k: fit_real(name, slice(i, None, 2)) for i, k in enumerate(["odd", "even"])
         }
@@ -121,28 +115,8 @@ def _with_interval(row):
     return f"{row['power']:.0%} ({row['ci_low']:.0%} to {row['ci_high']:.0%})"
 
 
-def people_needed():
-    """Return the fewest people for 80% power, and the time that a plan takes."""
-    counts, rows, times = [*range(6, 60), *range(60, 501, 10)], [], []
-    for name in tqdm(REAL):
-        study = fit_real(name)
-        plan = study.plan(counts, rng=0)
-        n_people = study.table["subject"].nunique()
-        row = {"Study": f"`{name}`", "People": n_people, "Trials": plan["n_trials"][0]}
-        for measure, own in plan.groupby("measure"):
-            needed = (
-                own["n_people"][own[k] >= 0.8].min()
-                for k in ("power", "ci_high", "ci_low")
-            )
-            texts = (f"{n:.0f}" if n > 0 else "over 500" for n in needed)
-            row[MEASURES[measure]] = "{} ({} to {})".format(*texts)
-        rows.append(row)
-        if n_people == 20:
-            times.append({"Study": f"`{name}`", **_times(study)})
-    return rows, times
-
-
-def _times(study):
+def times(name):
+    study = fit_real(name)
     test = best_time(study.test, 1)
     plans = {
         "A plan for 20 people": lambda: study.plan(20),
@@ -150,7 +124,8 @@ def _times(study):
             range(6, 46, 4), range(5, 45, 5)
         ),
     }
-    return {k: f"{best_time(plan, 1) / test:.1f} tests" for k, plan in plans.items()}
+    found = {k: f"{best_time(plan, 1) / test:.1f} tests" for k, plan in plans.items()}
+    return {"Study": f"`{name}`", **found}
 
 
 def one_person(n_runs):
@@ -175,11 +150,9 @@ def one_person(n_runs):
 def main():
     quick = start(__doc__)
     warnings.simplefilter("ignore", RuntimeWarning)
-    against_whole_studies(whole_studies(3 if quick else 100), 2 if quick else 24)
+    against_whole_studies(whole_studies(3 if quick else 250), 2 if quick else 24)
     show("plan_halves", halves())
-    needed, times = people_needed()
-    show("plan_people_needed", needed)
-    show("plan_time", times)
+    show("plan_time", map(times, LARGE))
     show("plan_one_person", one_person(5 if quick else 100))
 
 

@@ -32,20 +32,21 @@ def the_result(epochs, table):
     figure.savefig(IMAGES / "n400.png", dpi=100)
 
 
-def the_idea(epochs, table):
+def the_idea(epochs, study):
     """Draw the template, two trials with their share of it, and all amplitudes."""
-    template = stb.make_template(epochs, CONTRAST, **N400)
+    template, table = study.template, study.table
     shape, times = 1e6 * template.get_data("Pz")[0], 1000 * epochs.times
+    window = 1000 * template.times
     figure, axes = plt.subplot_mosaic(
         [["template", "large", "all"], ["template", "small", "all"]],
         figsize=(10, 3.8),
         layout="constrained",
     )
     ax = axes["template"]
-    ax.plot(times, shape, color="#D55E00", lw=2.5)
+    ax.plot(window, shape, color="#D55E00", lw=2.5)
     ax.set(title="1. The template", xlabel="Time (ms)", ylabel="Pz (µV)")
     scalp_map = template.data[:, np.argmin(shape)]
-    head = ax.inset_axes((0.6, 0.1, 0.38, 0.5))
+    head = ax.inset_axes((0.31, 0.48, 0.38, 0.5))
     draw_heads([head], scalp_map[None], template.info)
     trials = 1e6 * epochs.get_data("Pz")[:, 0]
     order = np.argsort(table["amplitude"].to_numpy())
@@ -54,7 +55,7 @@ def the_idea(epochs, table):
         ax.plot(
             times, trials[row] - trials.mean(axis=0), color="0.45", lw=1, label="Trial"
         )
-        ax.plot(times, amplitude * shape, c="#D55E00", lw=2.5, label="Scaled template")
+        ax.plot(window, amplitude * shape, c="#D55E00", lw=2.5, label="Scaled template")
         ax.text(0.02, 0.86, f"Amplitude {amplitude:+.1f}", transform=ax.transAxes)
         ax.set(ylabel="Pz (µV)", ylim=(-28, 28))
     axes["large"].set(title="2. Two trials, minus the mean trial", xticklabels=[])
@@ -68,9 +69,9 @@ def the_idea(epochs, table):
 def main():
     start(__doc__)
     epochs = stb.datasets.n400()
-    table = stb.compute_amplitudes(epochs, contrast=CONTRAST, **N400)
-    the_result(epochs, table)
-    the_idea(epochs, table)
+    study = stb.fit_study(epochs, contrast=CONTRAST, **N400)
+    the_result(epochs, study.table)
+    the_idea(epochs, study)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import warnings
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from tqdm import tqdm
 import mne_stbeamformer as stb
 from mne_stbeamformer.core.folds import contiguous_folds, splits
 
-from ..measure import OUTPUT, show, start
+from ..measure import show, start
 from .methods import CONTRAST, ROI, WINDOW, shrinkage_lda, xdawn_riemann
 from .validity import N400, PRIMING
 
@@ -122,39 +121,6 @@ def first_trials(epochs, contrast, count):
     return epochs[np.sort(np.concatenate(kept))]
 
 
-def curves():
-    rows = []
-    for study in tqdm(STUDIES):
-        people, settings = load(study)
-        for count in (
-            (20, 30, 40) if study == "picture_matching" else (40, 80, 160, 320)
-        ):
-            few = [
-                first_trials(epochs, settings["contrast"], count) for epochs in people
-            ]
-            table, measures = all_methods(few, settings)
-            aucs = {name: mean_auc(table, values) for name, values in measures.items()}
-            rows.append({"study": study, "trials": count, **aucs})
-    table = pd.DataFrame(rows)
-    table.to_csv(OUTPUT / "study_curves.csv", index=False)
-    figure, axes = plt.subplots(
-        1, 4, figsize=(11, 3.6), sharey=True, layout="constrained"
-    )
-    colors = ["#000000", "#56B4E9", "#CC79A7", "#0072B2", "#E69F00", "#009E73"]
-    for ax, (study, own) in zip(axes, table.groupby("study", sort=False), strict=True):
-        for name, color in zip(own.columns[2:], colors, strict=True):
-            width = 2.6 if name == "Default" else 1.2
-            ax.semilogx(
-                own["trials"], own[name], c=color, lw=width, label=name.strip("`")
-            )
-        ax.set(title=study, xlabel="Trials per person, at most")
-        ax.set_xticks(own["trials"], own["trials"])
-        ax.minorticks_off()
-    axes[0].set_ylabel("AUC of single trials")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    figure.savefig(OUTPUT / "study_curves.png", dpi=90)
-
-
 def few_trials_alone(n_draws):
     """Draw 20 trials per condition from the real N400."""
     epochs, random, rows = stb.datasets.n400(), np.random.default_rng(0), []
@@ -210,12 +176,15 @@ def simulated(n_studies):
                 [_fits(person, values) for person, (_, values) in alike], axis=0
             )
             gain = (unequal / sizes).to_numpy()
+            in_volts = "window_mean" if name == "Window mean" else "peak_amplitude"
+            in_volts = (effects(tables[1], tables[1][in_volts]) / sizes).to_numpy()
             rows.append(
                 (
                     name,
                     equal.std() / equal.mean(),
                     np.corrcoef(unequal, sizes)[0, 1],
                     gain[-3:].mean() / gain[:3].mean(),
+                    in_volts[-3:].mean() / in_volts[:3].mean(),
                     *fits,
                 )
             )
@@ -224,6 +193,7 @@ def simulated(n_studies):
         "Scatter of equal effects",
         "r with true sizes",
         "Gain of large ÷ small",
+        "The same in volts",
         "Alike: R² with the truth",
         "With the others",
     ]
@@ -276,8 +246,6 @@ def main():
     show("few_trials_alone", few_trials_alone(5 if quick else 40))
     show("simulated_studies", simulated(1 if quick else 3))
     show("artefacts", artefacts())
-    if not quick:
-        curves()
 
 
 if __name__ == "__main__":

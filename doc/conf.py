@@ -1,8 +1,8 @@
 """Sphinx settings."""
 
 import os
-import re
 import sys
+import urllib.request
 from pathlib import Path
 
 os.environ["TQDM_DISABLE"] = "1"
@@ -12,6 +12,9 @@ import mne_stbeamformer as stb
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "doc"))
 os.environ.setdefault(stb.datasets.DATA_VARIABLE, str(ROOT.parent / "shared" / "data"))
+# This recording may not be passed on, so no page is drawn from it.
+_simulated = os.environ.get(stb.datasets.SIMULATE_VARIABLE, "")
+os.environ[stb.datasets.SIMULATE_VARIABLE] = f"{_simulated},error_potentials"
 
 project = "mne-stbeamformer"
 author = "the mne-stbeamformer developers"
@@ -23,6 +26,7 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.intersphinx",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "_templates"]
@@ -38,29 +42,22 @@ html_show_sourcelink = False
 html_theme_options = {"secondary_sidebar_items": []}
 
 
-def _lacks_its_recording(tutorial: Path) -> bool:
-    """Say whether a tutorial cannot run here. In CI, all must."""
-    text = tutorial.read_text(encoding="utf-8")
+def _is_reachable(address: str) -> bool:
     try:
-        for name in re.findall(r'find_recording\(\s*"(\w+)"', text):
-            stb.datasets.find_recording(name)
-        if "datasets.n400()" in text:
-            stb.datasets.n400_path()
-    except OSError as error:
-        if os.environ.get("CI"):
-            raise
-        print(f"{tutorial.name} is shown without its output. {error}")
-        return True
-    return False
+        with urllib.request.urlopen(f"{address}/objects.inv", timeout=5):
+            return True
+    except OSError:
+        return False
 
 
-_runnable = [
-    t for t in (ROOT / "tutorials").glob("*.py") if not _lacks_its_recording(t)
-]
+# Without a network, MNE's names stay plain text.
+_MNE = "https://mne.tools/stable"
+intersphinx_mapping = {"mne": (_MNE, None)} if _is_reachable(_MNE) else {}
+numpydoc_xref_param_type = bool(intersphinx_mapping)
+
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
-    "filename_pattern": "|".join(sorted(re.escape(t.name) for t in _runnable)),
     "ignore_pattern": "template_head",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,

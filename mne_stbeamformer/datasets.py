@@ -145,7 +145,10 @@ def find_recording(name: str, *, stand_in: bool = False) -> Path:
 
 def _or_stand_in(name: str) -> Path:
     if name not in STAND_INS:
-        return find_recording(name)
+        raise ValueError(
+            f"There is no stand-in for {name!r}, only for {listing(STAND_INS, 10)}. "
+            "Leave stand_in out to find your own copy."
+        )
     reason = f"{SIMULATE_VARIABLE} asks for that"
     if not {name, "all"} & {*os.environ.get(SIMULATE_VARIABLE, "").split(",")}:
         try:

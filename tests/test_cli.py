@@ -179,3 +179,10 @@ def test_a_code_page_that_lacks_a_letter_and_a_pattern_with_a_tilde(
     console.flush()
     assert rb"Micha\u0142" in console.buffer.getvalue()
     assert len(pd.read_csv(tmp_path / "Michał" / "amplitudes.csv")) == 120
+
+
+def test_the_command_offers_every_named_covariance():
+    from mne_stbeamformer.cli.options import SETTINGS
+    from mne_stbeamformer.components.math.noise.covariance import COVARIANCES
+
+    assert set(SETTINGS["amplitudes"]["cov"].choices) == set(COVARIANCES)

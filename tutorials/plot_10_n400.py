@@ -18,7 +18,7 @@ import mne
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-epochs = stb.datasets.n400()
+epochs = stb.datasets.n400(stand_in=True)
 figures = mne.viz.plot_compare_evokeds(
     {name: epochs[name].average() for name in ("related", "unrelated")},
     picks="Pz",

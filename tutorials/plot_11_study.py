@@ -26,7 +26,7 @@ import mne
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("picture_matching")
+folder = stb.datasets.find_recording("picture_matching", stand_in=True)
 roi = ["P7", "P8", "PO7", "PO8"]
 people = [mne.read_epochs(file) for file in sorted(folder.glob("*-epo.fif"))]
 figures = mne.viz.plot_compare_evokeds(
@@ -115,13 +115,12 @@ labels = ax.set(xlim=(-0.6, 1.6), ylabel="No match minus match (µV)")
 # person, so the main effect of the group means nothing, and we silence that warning.
 
 warnings.filterwarnings("ignore", ".*is centred within each subject")
-warnings.filterwarnings("ignore", ".*Dropping .* rows")  # those of the first pictures
 study.fit_model(
     "window_amplitude ~ contrast_weight * group + (1 + contrast_weight | subject)"
 )
 
 # %%
 # Read the last row. The conditions have the weights 1 and -1, so it is half of the
-# controls' effect minus that of the other group, in volts. Ten people per group leave a
+# controls' effect minus that of the other group, in µV. Ten people per group leave a
 # wide interval. :doc:`/howto/patients_and_controls` explains why the other rows need
 # other tests, and :doc:`/howto/write_up` what to report.

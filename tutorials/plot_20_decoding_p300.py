@@ -26,9 +26,8 @@ import mne_stbeamformer as stb
 from mne_stbeamformer.decoding import STLCMV, STLCMVClassifier
 
 mne.set_log_level("warning")
-epochs = mne.read_epochs(
-    stb.datasets.find_recording("p300_invaders") / "sub-01-epo.fif"
-)
+folder = stb.datasets.find_recording("p300_invaders", stand_in=True)
+epochs = mne.read_epochs(folder / "sub-01-epo.fif")
 X, y = epochs.get_data(), epochs.events[:, 2] == epochs.event_id["target"]
 figures = mne.viz.plot_compare_evokeds(
     {name: epochs[name].average() for name in ("nontarget", "target")},
@@ -85,7 +84,8 @@ figure = pattern.plot_joint()
 # users of a P300 speller (recorded by g.tec, MIT licence). Each in turn is the new one,
 # trains on the first flashes, and is tested on the second half of the recording.
 
-files = sorted(stb.datasets.find_recording("p300_speller").glob("*-epo.fif"))
+folder = stb.datasets.find_recording("p300_speller", stand_in=True)
+files = sorted(folder.glob("*-epo.fif"))
 users = [
     (e, e.events[:, 2] == e.event_id["target"]) for e in map(mne.read_epochs, files)
 ]

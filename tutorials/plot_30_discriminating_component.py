@@ -22,7 +22,7 @@ import numpy as np
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("target_detection")
+folder = stb.datasets.find_recording("target_detection", stand_in=True)
 raw = mne.io.read_raw(folder / "sub-01_raw.fif", preload=True)
 raw.filter(0.5, 30).set_eeg_reference()
 

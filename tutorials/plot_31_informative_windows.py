@@ -24,7 +24,7 @@ from sklearn.metrics import RocCurveDisplay
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("p300_invaders")
+folder = stb.datasets.find_recording("p300_invaders", stand_in=True)
 epochs = mne.read_epochs(folder / "sub-01-epo.fif")
 contrast = ("target", "nontarget")
 result = stb.find_field_power_windows(epochs, contrast, rng=0)
@@ -114,7 +114,7 @@ labelled = ax.set(xlabel="False-positive rate", ylabel="True-positive rate")
 # field power of their grand average. The threshold now comes from swapping the two
 # conditions in some of the people, so a window passes only if people agree on its map.
 
-people = stb.datasets.find_recording("picture_matching")
+people = stb.datasets.find_recording("picture_matching", stand_in=True)
 contrast = ("nomatch", "match")
 group = stb.find_field_power_windows(people, contrast, tmax=0.5, rng=0)
 print(group)

@@ -7,8 +7,9 @@ it can be detected in single trials, an interface can undo the action that cause
 Parra et al. (2002) proposed this. We try it, and check that it is not the eyes.
 
 Six people watched an agent take steps towards a goal or away from it (Bartolomé,
-Moreno, Navas and Vitali, ITBA). We take the person with the most trials. The recording
-states no licence, so do not pass it on.
+Moreno, Navas and Vitali, ITBA). We take the person with the most trials. That recording
+states no licence, so the manual shows a **simulated stand-in** for it. With your own
+:doc:`copy </recordings>`, this code analyses the real one.
 """
 
 # %%
@@ -26,7 +27,7 @@ import mne_stbeamformer as stb
 from mne_stbeamformer.decoding import GFPEnsembleSVM, STLCMVClassifier
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("error_potentials")
+folder = stb.datasets.find_recording("error_potentials", stand_in=True)
 epochs = mne.read_epochs(folder / "sub-04-epo.fif")
 contrast = ("error", "correct")
 is_error = epochs.events[:, 2] == epochs.event_id["error"]
@@ -114,7 +115,8 @@ for name, part in parts.items():
     print(f"{name}: Az = {area:.2f}")
 
 # %%
-# The symmetric part does nearly as well as all channels, so sideways glances are not
-# the whole story. The other part is above a half too, so they may contribute. The
-# control is blind to blinks and to vertical eye movements, which are symmetric. In your
-# own study, record the EOG and balance the directions.
+# If the symmetric part does nearly as well as all channels, sideways glances are not
+# the whole story. If the other part is above a half too, they may contribute. Both hold
+# in the real recording; the stand-in has no eye movements. This control is blind to
+# blinks and to vertical eye movements, which are symmetric. In your own study, record
+# the EOG and balance the directions.

@@ -69,6 +69,10 @@ class StudyModel:
             )
             if "condition" in columns:
                 _warn_of_other_conditions(table)
+        # That the trials outside the contrast have no weight is no news.
+        notes = [
+            note for note in notes if "which 'contrast_weight' is miss" not in note
+        ]
         for note in notes:
             warn(f"In the model of {component or repr(formula)}: {note}")
         uses_template = any("amplitude" in name for name in columns)

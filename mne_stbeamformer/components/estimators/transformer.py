@@ -16,6 +16,7 @@ from sklearn.base import (
 
 from ..._mne.channels import projected_info, require_names
 from ..._mne.copies import warn_of_copies
+from ..._mne.corrected import warn_if_corrected
 from ..._mne.estimator_input import TrialInputMixin, Trials, class_codes
 from ..._mne.reference import Reference, warn_of_foreign_reference
 from ..._mne.sensors import Sensors, load_epochs
@@ -193,6 +194,8 @@ class STLCMV(
         """Fit, and return the amplitudes, which are held out if it ``cross_fits``."""
         settings = FilterSettings(self.method, self.cov, self.center)
         trials, y = self._fit_input(X, y)
+        if y is not None and self.template is None:
+            warn_if_corrected(X)
         check_trial_count(trials)
         sensors, codes = self._sensors(trials, _first_epochs(X)), self._codes(y, trials)
         recipe = settings.recipe(sensors)

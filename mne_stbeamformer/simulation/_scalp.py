@@ -84,7 +84,7 @@ class Scalp:
     def ongoing(self, n_times: int) -> Array:
         """Return (channels, times) pink noise from the whole brain, with some alpha."""
         directions, moments = self.random.normal(size=(2, _N_SOURCES, 3))
-        radii = 0.8 * self.random.random((_N_SOURCES, 1)) ** (1 / 3)
+        radii = 0.68 * self.random.random((_N_SOURCES, 1)) ** (1 / 3)
         places = radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
         courses = self._filtered((_N_SOURCES, n_times), lambda f: (1 + f) ** -0.75)
         is_behind = places[:, 1] < -0.4

@@ -99,10 +99,17 @@ def test_real_studies_beat_their_window_mean(recording, study, gain):
     table = stb.compute_amplitudes(people, **settings)
     window = studies.mean_auc(table, table["window_mean"])
     assert studies.mean_auc(table, table["amplitude"]) > max(window, 1 - window) + gain
-    ratio = (
-        effects(table, "peak_amplitude").mean() / effects(table, "window_mean").mean()
-    )
-    assert 0.7 < ratio < 3
+    peak, mean = (effects(table, c).mean() for c in ("peak_amplitude", "window_mean"))
+    assert peak / mean > 0.7
+    # A window mean does not bound a peak, but the plain difference wave does.
+    window = settings["roi"], None, None, settings["tmin"], settings["tmax"]
+    waves = [
+        np.subtract(
+            *(e[name].get_data(*window).mean(0) for name in settings["contrast"])
+        )
+        for e in people
+    ]
+    assert abs(peak) < 1.25 * np.abs(np.mean(waves, axis=0)).max()
 
 
 def test_copies_of_trials_do_not_give_their_labels_away(vertex):

@@ -26,11 +26,11 @@ from sklearn.pipeline import make_pipeline
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("motor_imagery")
+folder = stb.datasets.find_recording("motor_imagery", stand_in=True)
 
 
 def read_runs(*numbers):
-    raws = [mne.io.read_raw_edf(folder / f"S001R{n:02}.edf") for n in numbers]
+    raws = [mne.io.read_raw(*folder.glob(f"S001R{n:02}*")) for n in numbers]
     raw = mne.concatenate_raws(raws, preload=True)
     mne.datasets.eegbci.standardize(raw)
     return raw.set_montage("colin27_1005").set_eeg_reference()

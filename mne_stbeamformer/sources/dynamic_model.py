@@ -33,7 +33,8 @@ __all__ = ["DynamicBeamformer", "read_dynamic_beamformer"]
 _KIND, _FORMAT_VERSION = "DynamicBeamformer", 2
 # Chance alone removes up to about a tenth of the noise somewhere in a head.
 NOTICEABLE = 0.2
-# Takes centred (trials, channels, times) data, and gives (trials, rows, times).
+# Takes centred (trials, channels, times) data, and gives (trials, rows, times) with
+# the sources' means put back.
 _Estimator = Callable[[Array, slice], Array]
 
 
@@ -237,16 +238,14 @@ class DynamicBeamformer(Summary):
         return self._forgiving.replacing(self._weights)
 
     def _estimate(self, sensors: Sensors, causal: bool, lazily: bool) -> Estimates:
-        segments, levels = runs(sensors, skip_bad=False), self._filters @ self._mean
+        segments = runs(sensors, skip_bad=False)
         if isinstance(self._dynamics, SpectralModel):
             estimator = self._by_spectra(self._dynamics, segments, causal)
         else:
             estimator = self._by_recursion(self._dynamics, segments, causal)
 
         def compute(trials: slice, rows: slice) -> Array:
-            values = estimator(sensors.data[trials] - self._mean[:, None], rows)
-            values += levels[rows, None]
-            return values
+            return estimator(sensors.data[trials] - self._mean[:, None], rows)
 
         return self._layout.estimates(sensors, compute, lazily)
 
@@ -254,13 +253,13 @@ class DynamicBeamformer(Summary):
         self, fit: SpectralModel, segments: list[slice], causal: bool
     ) -> _Estimator:
         smoother, scale = fit.smoother(causal)
-        weights = scale[:, None] * self._filters
+        weights, levels = scale[:, None] * self._filters, self._filters @ self._mean
 
         def estimator(centred: Array, rows: slice) -> Array:
             values = np.empty((len(centred), len(weights[rows]), centred.shape[2]))
             for run in segments:
                 smoother[rows].estimate(
-                    weights[rows], centred[..., run], values[..., run]
+                    weights[rows], centred[..., run], values[..., run], levels[rows]
                 )
             return values
 
@@ -274,6 +273,7 @@ class DynamicBeamformer(Summary):
             values = apply_right(centred.transpose(2, 0, 1), self._weights[rows].T)
             steps = values[:, 0] if values.shape[1] == 1 else values
             estimate_states(steps, fit[rows], segments, causal)
+            values += self._weights[rows] @ self._mean
             return values.transpose(1, 2, 0)
 
         return estimator

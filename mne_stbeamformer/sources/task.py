@@ -31,6 +31,8 @@ __all__ = ["DesignScore", "TaskSpecificInverse", "task_specific_inverse"]
 
 _KEPT_FINGERPRINTS = 20_000
 _MOST_MISSED = 0.5
+# The usual limit for the goodness of a dipole fit. A head model misses a few percent.
+_GOOD_FIT = 0.9
 # In metres: about the size of a cortical area.
 _MOST_DISPLACEMENT = 0.02
 
@@ -270,7 +272,7 @@ def _warn_of_places(
             np.flatnonzero(fit.dipoles[:, output]),
             *pattern_and_noise(samples, targets, output),
         )
-        if found.unexplained > REAL_RESIDUAL:
+        if found.unexplained > REAL_RESIDUAL and found.goodness < _GOOD_FIT:
             warn(
                 f"A few dipoles explain only {1 - fit.missed[output]:.0%} of how the "
                 f"sensors change with {names[output]!r}, and the rest is more than "

@@ -169,3 +169,15 @@ def test_real_averages_warn_where_the_place_is_wrong(recording):
         assert np.linalg.norm([abs(x) - 55, y - 8, z - 57]) < 25
     with pytest.warns(RuntimeWarning, match="moves by about .* mm"):
         assert peak("Left visual")[1] > -45
+
+
+def test_strong_source_in_a_wrong_head_gives_no_warning(fixed, eeg_info):
+    rng, gain = np.random.default_rng(0), fixed["sol"]["data"].astype(float)
+    design = rng.standard_normal(1000)
+    noise = gain @ rng.standard_normal((40, 1000))
+    # Where the sensors have little noise, whitening magnifies the error of the field.
+    noise += 0.1 * noise.std() * rng.standard_normal(noise.shape)
+    field = gain[:, 3] + 0.15 * gain[:, 3].std() * rng.standard_normal(64)
+    raw = mne.io.RawArray(1e-8 * (noise + 0.3 * np.outer(field, 10 * design)), eeg_info)
+    _, model = fit(raw, fixed, design)
+    assert model.get_effect().data.argmax() == 3

@@ -83,25 +83,33 @@ class Smoother:
             return self.weights @ np.cos(angles)
         return self.weights @ np.cos(angles) + 1j * (self.weights @ np.sin(angles))
 
-    def estimate(self, filters: Array, sensors: Array, out: Array) -> None:
-        """Write the sources of unbroken (trials, channels, times) data into ``out``."""
+    def estimate(
+        self, filters: Array, sensors: Array, out: Array, levels: Array | None = None
+    ) -> None:
+        """Write the sources of unbroken (trials, channels, times) data into ``out``.
+
+        Each source's constant in ``levels`` is added on the way, which saves a pass.
+        """
+        levels = (np.zeros(len(filters)) if levels is None else levels)[:, None]
         is_plain = np.count_nonzero(self.weights, axis=1) == 1
         is_plain &= self.weights[:, self.reach] == 1
         plain, others = np.flatnonzero(is_plain), np.flatnonzero(~is_plain)
         for part in blocks(len(plain), out[:, 0].size, 2**20):
-            out[:, plain[part]] = filters[plain[part]] @ sensors
+            values = filters[plain[part]] @ sensors
+            values += levels[plain[part]]
+            out[:, plain[part]] = values
         if len(others):
-            self._convolve(filters, sensors, out, others)
+            self._convolve(filters, sensors, levels, out, others)
         for part in blocks(len(others), (len(sensors) + 4) * self.reach):
             rows = others[part]
             start, end = self[rows]._ends(filters[rows], sensors)
             if self.start is not None:
-                out[:, rows, : len(self.start)] = 0
+                out[:, rows, : len(self.start)] = levels[rows]
             out[:, rows, : start.shape[2]] += start
             out[:, rows, out.shape[2] - end.shape[2] :] += end
 
     def _convolve(
-        self, filters: Array, sensors: Array, out: Array, chosen: Array
+        self, filters: Array, sensors: Array, levels: Array, out: Array, chosen: Array
     ) -> None:
         """Sum over the recorded samples; only the sensors are transformed forwards."""
         (n_trials, _, n_times), margin = sensors.shape, 2 * self.reach
@@ -126,6 +134,7 @@ class Smoother:
             for first, frame in zip(firsts, frames, strict=True):
                 np.matmul(spatial, _as_real(frame), out=_as_real(mixed))
                 mixed *= response
+                mixed[..., 0] += levels[rows]
                 np.fft.irfft(mixed, length, norm="forward", out=values)
                 kept = values[..., margin : margin + min(step, n_times - first)]
                 out[:, rows, first : first + step] = kept.transpose(1, 0, 2)

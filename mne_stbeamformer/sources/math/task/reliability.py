@@ -20,10 +20,12 @@ _N_SHIFTS = 21
 class Reliability:
     """What the noise does to the dipoles of one output.
 
-    ``unexplained`` is the power that they leave, over what noise alone would leave.
+    ``goodness`` is the share of the pattern's power that they explain, and
+    ``unexplained`` the power that they leave, over what noise alone would leave.
     ``displacement`` is how far the main dipole typically moves if noise is added.
     """
 
+    goodness: float
     unexplained: float
     displacement: float
 
@@ -62,6 +64,7 @@ def reliability(
         second[same] = best_addition([*others, location], pattern + noise[same])
     distances = np.linalg.norm(places[[first, second]] - places[main], axis=2)
     return Reliability(
+        float(1 - left / np.mean(pattern**2)),
         float(left / chance) if chance else np.inf,
         float(np.median(distances.min(axis=0))),
     )

@@ -27,6 +27,12 @@ def test_latencies_follow_the_truth_better_than_peak_picking():
     assert np.mean(errors < 1.96 * table["latency_se"]) > 0.85
 
 
+def test_a_fixed_response_does_not_reverse_a_component_that_half_the_trials_lack():
+    for person in stb.simulation.simulate_erp_study(4, trial_jitter=0.05, rng=0):
+        table = stb.compute_latencies(person.epochs, person.template)
+        assert table["amplitude"][person.amplitudes > 0].mean() == pytest.approx(1, 0.2)
+
+
 def test_amplitudes_lack_the_bias_of_a_maximum():
     person = stb.simulation.simulate_erp(
         600, trial_jitter=0.05, structured_noise=0, rng=0

@@ -105,7 +105,7 @@ def _beside_fixed_response(readings: Readings, component: Array, shifts: Array) 
     fit = None
     for _ in range(_N_ROUNDS):
         trials = without_movement(moving, movement(component, _STEP * (count - 1)))
-        fit = Model(trials, mean, shifts).fit(fit)
+        fit = Model(trials, mean, shifts).fit(fit, np.sign(component.sum()))
         before, component = component, fit.posterior.components.mean(axis=0)
         change = component - before
         size, changed = (x @ trials.overlap @ x for x in (component, change))

@@ -102,12 +102,13 @@ class Model:
         self.bends = self.bend @ self.templates
         self.mean_bends = self.bend @ self.mean_templates
 
-    def fit(self, earlier: "Fit | None" = None) -> "Fit":
+    def fit(self, earlier: "Fit | None" = None, sign: float = 0) -> "Fit":
         """Search from the best match of the mean trial, and from the template's time.
 
         A fixed response can cancel the component in the mean, so the second search
         starts from an amplitude that the single trials suggest. The template is then
         sharpened, if the trials clearly ask for it. An ``earlier`` fit is only refined.
+        A known ``sign`` of the component is kept.
         """
         if earlier is not None:
             start = earlier.parameters
@@ -121,6 +122,7 @@ class Model:
             starts.append((match[own], 0.0))
         rest = [*np.log([0.1, max(0.6, self.step), self.noise, 30]), 0]
         fits = [self.search(np.r_[first, rest], [_BLUR]) for first in starts]
+        fits = [fit for fit in fits if sign * fit.x[0] >= 0] or fits
         # Amplitudes of both signs can mimic a shift, but describe no component.
         of_one_sign = [fit for fit in fits if abs(fit.x[0]) > np.exp(fit.x[2] / 2)]
         plain = min(of_one_sign or fits, key=lambda fit: fit.fun)

@@ -18,7 +18,7 @@ _DOUBTFUL_SIZE = 0.2
 # real noise they tend to overstate the amplitude, by up to this z in each person.
 _CLEAR, _LEAST_SHARE, _OVERSTATED = 2.5, 0.1, 0.5
 # Amplitudes differ below this ratio, and below this p-value over all columns.
-_SIMILAR, _CHANCE = 0.75, 0.001
+_SIMILAR, _CHANCE = 0.75, 0.01
 # A number with more levels is split at its median. A level needs so many trials.
 _MOST_LEVELS, _FEWEST_TRIALS = 6, 10
 

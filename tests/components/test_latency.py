@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -172,6 +174,20 @@ def test_a_fixed_response_that_other_maps_show_fakes_no_latency():
         errors.append(stb.compute_latencies(*given)["latency_unshrunk"] - truth)
     smaller, larger = np.reshape(errors, (-1, 2)).mean(axis=0)
     assert abs(larger - smaller) < 0.003
+
+
+def test_a_large_fixed_response_does_not_blow_few_trials_up(recording):
+    recording("picture_matching")
+    stretches, like = latency_effects.planted.backgrounds("picture_matching")
+    # This person's own response could pass for all of the component.
+    background = mne.EpochsArray(stretches[18], like.info, tmin=like.tmin)
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        added = latency_effects.add_component(
+            background, random.normal(1, 0.3, 48), random.normal(0.4, 0.04, 48), random
+        )
+        with warnings.catch_warnings(action="ignore"):
+            assert stb.compute_latencies(*added)["latency_unshrunk"].std() < 0.15
 
 
 def test_a_template_with_a_wrong_map_keeps_the_slope():

@@ -22,6 +22,9 @@ _N_ROUNDS, _SETTLED = 6, 0.01
 # What is left of a component this far above the noise still bends the filters, so it
 # is sought in every round.
 _CLEAR = 10.0
+# Latencies are divided by the mean amplitude. If the fixed response's shapes leave it
+# with a larger relative error, it may come out near zero, and they are left out.
+_UNDETERMINED = 0.25
 
 
 @dataclass(frozen=True)
@@ -84,11 +87,16 @@ def estimate(
         trials, noise, shapes, nulls, folds, recipe, len(principal)
     ).mixed(block_diag(mixtures, np.eye(len(moved) + len(fixed))))
     fit = _beside_fixed_response(readings, components.mean(axis=0), shifts)
+    doubts = fit.doubts()
+    if doubts.size_error > _UNDETERMINED:
+        readings = readings.select(np.arange(len(bank) + len(moved)))
+        fit = _beside_fixed_response(readings, components.mean(axis=0), shifts)
+        doubts = replace(fit.doubts(), size_error=doubts.size_error)
     return Estimates(
         unbiased_amplitudes(fit.posterior),
         fit.posterior.probability,
         unshrunk_shifts(fit.posterior, shifts),
-        fit.doubts(),
+        doubts,
     )
 
 

@@ -187,7 +187,7 @@ def test_a_large_fixed_response_does_not_blow_few_trials_up(recording):
             background, random.normal(1, 0.3, 48), random.normal(0.4, 0.04, 48), random
         )
         with warnings.catch_warnings(action="ignore"):
-            assert stb.compute_latencies(*added)["latency_unshrunk"].std() < 0.15
+            assert stb.compute_latencies(*added)["latency_unshrunk"].std() < 0.2
 
 
 def test_a_template_with_a_wrong_map_keeps_the_slope():

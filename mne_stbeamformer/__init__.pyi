@@ -38,5 +38,6 @@ from .sources.task import task_specific_inverse as task_specific_inverse
 from .sources.task_model import TaskSpecificInverse as TaskSpecificInverse
 from .sources.task_model import read_task_specific_inverse as read_task_specific_inverse
 from .sources.task_score import DesignScore as DesignScore
+from .sources.template_head import template_forward as template_forward
 
 __version__: str

@@ -16,12 +16,12 @@ large positive wave after a target.
 
 import mne
 import numpy as np
-from template_head import plot_map, template_forward, view
+from template_head import plot_map, view
 
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("target_detection")
+folder = stb.datasets.find_recording("target_detection", stand_in=True)
 raw = mne.io.read_raw(folder / "sub-01_raw.fif", preload=True)
 raw.pick("eeg").filter(0.5, 30)
 squares, _ = mne.events_from_annotations(raw, {"square": 1})
@@ -76,11 +76,11 @@ figure = projection.plot_topomap([0.1, 0.3, 0.4, 0.6], size=1.3)
 # 4. Its source
 # -------------
 # A *forward model* holds the map that a source at each place would give. This person
-# has no MRI, so :download:`template_head.py <../../tutorials/template_head.py>`
-# supplies a template head that conducts like a sphere. ``task_specific_inverse`` finds
-# the few dipoles that differ between the conditions.
+# has no MRI, so we take a template head that conducts like a sphere.
+# ``task_specific_inverse`` finds the few dipoles that differ between the conditions.
+# :download:`template_head.py <../../tutorials/template_head.py>` draws them.
 
-forward = template_forward(epochs.info)
+forward = stb.template_forward(epochs.info)
 stcs, model = stb.task_specific_inverse(
     epochs, forward, contrast, return_model=True, **window
 )

@@ -13,21 +13,21 @@ real visual response.
 # Sensors and head
 # ----------------
 # The MEG sensors and their noise are those of MNE's sample recording. A *forward model*
-# holds the field that a source at each place would give. Ours comes from
-# :download:`template_head.py <../../tutorials/template_head.py>`.
+# holds the field that a source at each place would give. Ours is a template head,
+# and :download:`template_head.py <../../tutorials/template_head.py>` draws on it.
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from template_head import places, plot_map, template_forward
+from template_head import places, plot_map
 
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("meg_sample")
+folder = stb.datasets.find_recording("meg_sample", stand_in=True)
 visual = mne.read_evokeds(folder / "sample-ave.fif.gz", "Right visual", (None, 0))
 noise_cov = mne.read_cov(folder / "sample-cov.fif")
-forward = template_forward(visual.pick("grad").info)
+forward = stb.template_forward(visual.pick("grad").info)
 
 # %%
 # A source that follows a stimulus

@@ -12,29 +12,29 @@ rest. Here it recovers the alpha rhythm of a person who has closed their eyes.
 # Eyes closed, eyes open
 # ----------------------
 # We have a minute of each. The run with open eyes has little alpha, so it can stand for
-# the noise. Both are filtered alike. The head comes from
-# :download:`template_head.py <../../tutorials/template_head.py>`.
+# the noise. Both are filtered alike. The head is a template, and
+# :download:`template_head.py <../../tutorials/template_head.py>` draws on it.
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from template_head import plot_map, template_forward
+from template_head import plot_map
 
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("motor_imagery")
+folder = stb.datasets.find_recording("motor_imagery", stand_in=True)
 
 
 def read(run):
-    raw = mne.io.read_raw_edf(folder / f"S001R{run:02}.edf", preload=True)
+    raw = mne.io.read_raw(*folder.glob(f"S001R{run:02}*"), preload=True)
     mne.datasets.eegbci.standardize(raw)
     raw.set_montage("colin27_1005").crop(0, 59)
     return raw.filter(1, 40).set_eeg_reference()
 
 
 eyes_open, eyes_closed = read(1), read(2)
-forward = template_forward(eyes_closed.info)
+forward = stb.template_forward(eyes_closed.info)
 
 # %%
 # Where the rhythm is

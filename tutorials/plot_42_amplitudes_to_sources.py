@@ -22,7 +22,7 @@ from template_head import places, plot_map, view
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-epochs = stb.datasets.n400().set_montage("biosemi32")
+epochs = stb.datasets.n400(stand_in=True).set_montage("biosemi32")
 roi = ["CP5", "CP6", "P3", "Pz", "P4", "PO3", "PO4"]
 study = stb.fit_study(
     epochs, contrast=("unrelated", "related"), tmin=0.3, tmax=0.5, roi=roi
@@ -53,7 +53,7 @@ for place, size in zip(places(forward)[strong].round(), sizes[strong], strict=Tr
 # head is more positive if the two differ. The same call localises the group's effect,
 # in which each person counts once. Here it gives a warning, which we print.
 
-folder = stb.datasets.find_recording("picture_matching")
+folder = stb.datasets.find_recording("picture_matching", stand_in=True)
 roi = ["P7", "P8", "PO7", "PO8"]
 study = stb.fit_study(
     folder, contrast=("nomatch", "match"), tmin=0.2, tmax=0.34, roi=roi

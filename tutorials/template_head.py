@@ -1,20 +1,15 @@
-"""A head for the source tutorials, and two ways to draw on it.
+"""Two ways to draw the sources of the tutorials.
 
-None of the tutorials' recordings comes with an MRI. ``template_forward`` stands in for
-one, and needs no download: it is a grid in the skull of the fsaverage template, in a
-head that conducts like a sphere. For your own study, follow MNE's tutorials on forward
-models: a realistic head places sources better than this sphere does.
+With nilearn installed, they are drawn on a brain, and else on plain axes.
 """
+
+from importlib.util import find_spec
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from nilearn.datasets import load_mni152_template
-from nilearn.plotting import plot_markers
 
-from mne_stbeamformer.sources.template_head import template_forward
-
-__all__ = ["places", "plot_map", "template_forward", "view"]
+HAS_NILEARN = find_spec("nilearn") is not None
 
 
 def places(forward):
@@ -25,6 +20,11 @@ def places(forward):
 
 def view(stc, forward, **settings):
     """Open MNE's viewer of volume estimates, on the MNI template's MRI."""
+    if not HAS_NILEARN:
+        title = "Peak over time (MNE's viewer needs: pip install nilearn)"
+        return plot_map(np.abs(stc.data).max(axis=1), forward, title)
+    from nilearn.datasets import load_mni152_template
+
     peak = np.abs(stc.data).max()
     clim = {"kind": "value", "lims": peak * np.array([0.3, 0.6, 1])}
     mri = load_mni152_template(resolution=2)
@@ -36,6 +36,10 @@ def plot_map(values, forward, title, shown=None):
     values = np.ravel(values)
     rows = np.flatnonzero(values > values.max() / 2 if shown is None else shown)
     rows = rows[np.argsort(values[rows])]
+    if not HAS_NILEARN:
+        return _plot_plainly(values, rows, places(forward), title)
+    from nilearn.plotting import plot_markers
+
     figure = plt.figure(figsize=(7.5, 3.0))
     plot_markers(
         values[rows],
@@ -48,4 +52,16 @@ def plot_map(values, forward, title, shown=None):
         figure=figure,
         axes=(0, 0, 0.97, 0.88),
     )
+    figure.suptitle(title)
+
+
+def _plot_plainly(values, rows, points, title):
+    figure, axes = plt.subplots(1, 3, figsize=(7.5, 3.0), layout="constrained")
+    for ax, (across, up) in zip(axes, [(0, 2), (1, 2), (0, 1)], strict=True):
+        ax.plot(points[:, across], points[:, up], ".", c="0.9", zorder=0)
+        dots = ax.scatter(
+            points[rows, across], points[rows, up], c=values[rows], cmap="viridis_r"
+        )
+        ax.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)", aspect=1)
+    figure.colorbar(dots, ax=axes, shrink=0.7)
     figure.suptitle(title)

@@ -12,6 +12,8 @@ from .._mne.channels import has_position
 from .._runtime.messages import listing
 from ..core.typing import Array
 
+__all__ = ["template_forward"]
+
 _FSAVERAGE = files("mne") / "data" / "fsaverage"
 # The centre of fsaverage's brain in the head's coordinates, and that of a cap on its
 # scalp in MNI coordinates.
@@ -19,10 +21,39 @@ _MEG_CENTRE, _CAP_CENTRE = np.array([0.0, 0.01, 0.05]), np.array([0.0, -0.016, 0
 
 
 def template_forward(info: mne.Info, spacing: float = 10.0) -> mne.Forward:
-    """Return the fields of a grid in fsaverage's skull, with ``spacing`` in mm.
+    """Make a forward model for a recording that has no MRI. Nothing is downloaded.
 
-    The head conducts like a sphere, which for EEG is fitted to the electrodes.
+    The sources are a grid in the skull of the fsaverage template. The head conducts
+    like a sphere, which for EEG is fitted to the electrodes. A realistic head places
+    sources better, so use the person's own if you have it.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors, with their positions.
+    spacing : float
+        The distance between sources, in millimetres, as in MNE.
+
+    Returns
+    -------
+    forward : mne.Forward
+        The fields of three dipoles at each place.
+
+    See Also
+    --------
+    task_specific_inverse, dynamic_beamformer, Study.sources
+
+    Examples
+    --------
+    >>> import mne_stbeamformer as stb
+    >>> info = stb.simulation.simulate_erp(10, rng=0).epochs.info
+    >>> stb.template_forward(info, 20)["nchan"]
+    32
     """
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"Give an mne.Info, such as epochs.info; got {type(info)}.")
+    if not 1 <= spacing <= 50:
+        raise ValueError(f"spacing is in millimetres, from 1 to 50; got {spacing}.")
     eeg = mne.pick_types(info, eeg=True, exclude=[])
     places = np.array([info["chs"][row]["loc"][:3] for row in eeg]).reshape(-1, 3)
     if not (is_placed := has_position(places)).all():

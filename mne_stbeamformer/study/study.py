@@ -23,6 +23,7 @@ from .._runtime.summaries import Summary
 from ..components.beamformer import STBeamformer
 from ..core.typing import Seed, Verbose
 from ..mixed.model import MixedModel
+from ..sources.inputs.estimates import Estimate as SourceEstimate
 from . import storage
 from .answers import Answers, reported_models
 from .applying import applied, for_new_people, person_filter
@@ -38,6 +39,7 @@ from .relabelling import check_test, possible_levels
 from .scale import Estimate
 from .sensitivity import Rois, Windows, sensitivity
 from .significance import PermutationTest
+from .sources import component_sources
 from .table import template_evoked
 from .tables.means import means_table
 from .tables.results import Result
@@ -378,6 +380,52 @@ class Study(Summary):
         with collect_warnings():
             person = self._cohort().person(name, component.shape)
         return time_courses(person, component, self._label)
+
+    @mne.verbose
+    def sources(
+        self,
+        forward: mne.Forward | None = None,
+        subject: Any = None,
+        *,
+        method: str = "nonlinear",
+        noise_cov: mne.Covariance | None = None,
+        pick_ori: str | None = None,
+        return_forward: bool = False,
+        verbose: Verbose = None,
+    ) -> SourceEstimate | tuple[SourceEstimate, mne.Forward]:
+        """Find the sources of the component, with :func:`task_specific_inverse`.
+
+        Parameters
+        ----------
+        forward : mne.Forward | None
+            The forward model. By default, a 10 mm grid in fsaverage's brain, in a head
+            that conducts like a sphere.
+        subject : str | int | tuple | None
+            One person, or ``(subject, session)``. By default the group, in which each
+            person counts once.
+        method : "nonlinear" | "pinv"
+            The fewest dipoles that explain the effect, or the minimum norm.
+        noise_cov : mne.Covariance | None
+            The covariance to whiten with. By default, each channel's own variance.
+        pick_ori : None | "normal" | "vector"
+            Report the length of a free source, its normal component, or the vector.
+        return_forward : bool
+            Also return the forward model, whose ``["src"]`` MNE's viewers need.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
+
+        Returns
+        -------
+        stc : source estimate
+            The contrast over the window, in A·m. Without a contrast, the template.
+        forward : mne.Forward
+            Only with ``return_forward=True``.
+        """
+        fitted = self._measurement, self._component, self._cohort()
+        stc, forward = component_sources(
+            *fitted, forward, subject, method, noise_cov, pick_ori
+        )
+        return (stc, forward) if return_forward else stc
 
     def plot(self, *, show: bool = True) -> Any:
         """Draw what was measured, so that readers can judge if it is the component.

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import mne_stbeamformer as stb
 from mne_stbeamformer.sources.template_head import template_forward
-from mne_stbeamformer.study.sources import component_sources
 
 TIMES = np.arange(30) / 50
 COURSE = np.exp(-0.5 * ((TIMES - 0.3) / 0.05) ** 2)
@@ -15,9 +14,7 @@ SETTINGS = {"contrast": ("a", "b"), "tmin": 0.2, "tmax": 0.4}
 
 
 def sources(study, *args, **kwargs):
-    return component_sources(
-        study._measurement, study._component, study._cohort(), *args, **kwargs
-    )
+    return study.sources(*args, **kwargs, return_forward=True)
 
 
 @pytest.fixture(scope="module")

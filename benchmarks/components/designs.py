@@ -20,7 +20,7 @@ SPREAD = 0.3
 GIVEN, ADAPTED = "True template", "True template, adapted"
 LEARNED, WINDOW_MEAN = "Learned and adapted", "Window mean"
 # The runs without an effect, and with one.
-RUNS = {GIVEN: (400, 400), ADAPTED: (400, 120), LEARNED: (400, 120)}
+RUNS = {GIVEN: (200, 200), ADAPTED: (200, 80), LEARNED: (200, 120)}
 # Each kind of study: how its patients differ, its folds, and its predictors.
 STUDIES = {
     "noise": (None, ["rare", "cloze", "progress", "patient", "interaction"]),
@@ -208,7 +208,7 @@ def summary(rows):
 
 
 def main():
-    count = 10 if start(__doc__) else 400
+    count = 10 if start(__doc__) else 200
     runs = Parallel(-1, return_as="generator")(map(delayed(one_run), range(count)))
     rows = pd.DataFrame([own for run in tqdm(runs, total=count) for own in run])
     rows.to_csv(OUTPUT / "designs_runs.csv", index=False)

@@ -129,7 +129,7 @@ def steadiness():
             for share in (4, 2)
         )
         tables = [stb.fit_study(part, **settings).table for part in parts] + [table]
-        # The same trials are judged each time, since some trials are easier than others.
+        # The same trials are judged each time, since some are easier than others.
         judged = tables[0].loc[~tables[0]["outlier"], ["subject", "epoch"]]
         for part, own in zip(("a quarter", "half", "all"), tables, strict=True):
             row[f"AUC, from {part}"] = scores(own.merge(judged), "amplitude")[0]

@@ -30,6 +30,7 @@ EXEMPT = {
         compare_models fit_mixed_model measurement_quality plot_amplitudes plot_roc
         person_reliability plot_plan plot_sensitivity retest_reliability
         split_half_reliability""",
+    "take only sensors": "template_forward",
     "take a file": "read_discriminator read_st_lcmv read_study",
     "take a file of a source model": """
         read_dynamic_beamformer read_task_specific_inverse""",

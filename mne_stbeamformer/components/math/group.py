@@ -52,7 +52,9 @@ class Member:
 
         ``moves`` are (moves, cosines, cosines) matrices that shift a template in time.
         """
-        lent = total and common_template(total - self.evidence(), self.prior)
+        lent = None
+        if total is not None:
+            lent = common_template(total - self.evidence(), self.prior)
         return [
             adapt(model, labels, lent, moves, mapper) for model, labels in self.visits
         ]

@@ -24,7 +24,7 @@ from scipy.linalg import orth
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-recorded = stb.datasets.n400()
+recorded = stb.datasets.n400(stand_in=True)
 n400 = stb.draw_template(recorded, tmin=0.3, tmax=0.5, roi="Pz", sign=-1)
 late = stb.draw_template(recorded, tmin=0.45, tmax=0.65, roi="Pz", sign=1)
 templates = {"N400": n400, "late": late}

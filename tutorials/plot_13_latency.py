@@ -20,7 +20,7 @@ from scipy.stats import linregress, ttest_ind
 import mne_stbeamformer as stb
 
 mne.set_log_level("warning")
-folder = stb.datasets.find_recording("target_detection")
+folder = stb.datasets.find_recording("target_detection", stand_in=True)
 raw = mne.io.read_raw(folder / "sub-01_raw.fif", preload=True).filter(0.5, 20)
 events, event_id = mne.events_from_annotations(raw)
 metadata, events, event_id = mne.epochs.make_metadata(

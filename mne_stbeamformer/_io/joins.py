@@ -117,10 +117,22 @@ def group_table(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
         for key, value in zip(keys, values, strict=False):
             table = with_column(table, key, [value] * len(table))
         named.append(table)
+    if any(not own.columns.equals(named[0].columns) for own in named):
+        named = [*map(_with_unique_columns, named)]
     table = pd.concat(named, ignore_index=True)
     for position, key in enumerate(keys):
         table.insert(position, key, table.pop(key))
     return table
+
+
+def _with_unique_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Set repeated names apart, since pandas cannot match them between tables."""
+    names: list[Any] = []
+    for name in table.columns:
+        while name in names:
+            name = f"{name}_"
+        names.append(name)
+    return table.set_axis(names, axis=1)
 
 
 def join_participants(

@@ -118,7 +118,7 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     if name not in table:
         raise ValueError(
             f"The table has no column {name!r}, only {listing(table.columns, 20)}. "
-            "Give a table from compute_amplitudes."
+            "Give a study's table, or one from compute_amplitudes."
         )
     return table[name]
 

@@ -7,32 +7,24 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._mne.corrected import MARK, TYPE_COLUMN, is_corrected
 from .._mne.sensors import Sensors
 from .._runtime.messages import collect_warnings
 from ..core.typing import Array
 from .terms import predictors
 from .timing import has_neighbours, timing_of
 
-# Users rename and merge events, so each trial's type is kept in its metadata too.
-TYPE_COLUMN = "deconvolved_as"
 NOT_EXCHANGEABLE = (
     "These trials are corrected for overlap, so they all share the error of the "
     "responses that were subtracted, and no test over trials is valid. Test a group "
     "over people. For one person, put the contrast in the formula of deconvolve, and "
     "use that term's standard_errors."
 )
-_MARK = "Other events' responses are subtracted. Formulas: "
 
 
 def mark(epochs: mne.BaseEpochs, formulas: dict[str, str]) -> None:
     """Note the formula of each of the trials' types in their description."""
-    epochs.info["description"] = _MARK + json.dumps(formulas)
-
-
-def is_corrected(epochs: mne.BaseEpochs) -> bool:
-    """Say whether epochs came from ``get_epochs``."""
-    has_column = epochs.metadata is not None and TYPE_COLUMN in epochs.metadata
-    return has_column or _MARK in (epochs.info["description"] or "")
+    epochs.info["description"] = MARK + json.dumps(formulas)
 
 
 def overlap_facts(sensors: Sensors, values: Array, end: float | None) -> dict[str, Any]:
@@ -44,7 +36,7 @@ def overlap_facts(sensors: Sensors, values: Array, end: float | None) -> dict[st
 
 def fitted_design(epochs: mne.BaseEpochs) -> Array:
     """Return the (trials, terms) predictors of the means that neighbours have lost."""
-    text = (epochs.info["description"] or "").partition(_MARK)[2]
+    text = (epochs.info["description"] or "").partition(MARK)[2]
     table = epochs.metadata
     if not text or table is None or TYPE_COLUMN not in table:
         raise ValueError(f"the column {TYPE_COLUMN!r} or info['description'] is gone")

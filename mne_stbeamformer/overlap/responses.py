@@ -9,13 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from .._mne.baselines import Interval, baseline_samples
+from .._mne.corrected import TYPE_COLUMN
 from .._mne.results import as_evoked, starting_at
 from .._runtime.memory import check_memory
 from .._runtime.messages import listing, logger, warn
 from .._runtime.summaries import Summary
 from ..core.batches import blocks
 from ..core.typing import Array
-from .corrected import TYPE_COLUMN, mark
+from .corrected import mark
 from .events import EventType
 from .math.design import EventModel
 from .recording import Recording

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -57,3 +58,12 @@ def test_a_failure_names_the_person_and_loses_no_other(files, vertex):
     assert_frame_equal(table, expected)
     with pytest.raises(ValueError, match="(?s)sub-1: .*'nope'.*sub-2: "):
         stb.compute_amplitudes(files, contrast=("present", "nope"))
+
+
+def test_a_column_that_one_person_has_twice_loses_nobody():
+    people = [own.epochs for own in stb.simulation.simulate_erp_study(2, 20, rng=0)]
+    people[0].metadata = pd.DataFrame([[1, 2]] * 20, columns=["note", "note"])
+    window = dict(tmin=0.3, tmax=0.5, roi="Cz")
+    template = stb.draw_template(people[0], **window, sign=1)
+    table = stb.fit_study(people, template, **window).table
+    assert len(table) == 40 and table.loc[0, ["note", "note_"]].tolist() == [1, 2]

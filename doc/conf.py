@@ -38,6 +38,7 @@ numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path, html_css_files = ["_static"], ["narrow.css"]
 html_show_sourcelink = False
 html_theme_options = {"secondary_sidebar_items": []}
 

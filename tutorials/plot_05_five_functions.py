@@ -54,8 +54,9 @@ filters = stb.make_st_lcmv(earlier, template)
 # %%
 # 2. The component in each trial
 # ------------------------------
-# ``apply_st_lcmv`` gives one number per epoch. At 1, the trial holds one template more
-# than the average trial does.
+# ``apply_st_lcmv`` gives one number per epoch. A flat trial gives 0, and one that
+# holds the template gives 1. A learned template is partly noise, so new trials read
+# less than that.
 
 component = stb.apply_st_lcmv(later, filters)
 for name in contrast:

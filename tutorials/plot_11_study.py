@@ -22,6 +22,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 
 import mne_stbeamformer as stb
 
@@ -70,16 +71,22 @@ study.test(rng=0)
 figure = study.plot()
 
 # %%
-# The common template is adapted to each person. Here are the first six, each with its
-# map at 240 ms.
+# The common template is adapted to each person. Here are the first four, each with its
+# map at 240 ms. The yellow dots are our sites.
 
 templates = list(study.templates.values())
 
 # sphinx_gallery_start_ignore
-figure, axes = plt.subplots(2, 6, figsize=(10, 3.8), layout="constrained")
+figure, axes = plt.subplots(2, 4, figsize=(6.8, 3.8), layout="constrained")
 for (top, bottom), own in zip(axes.T, templates, strict=False):
     mne.viz.plot_topomap(
-        own.get_data(tmin=0.24)[:, 0], own.info, axes=top, sensors=False, show=False
+        own.get_data(tmin=0.24)[:, 0],
+        own.info,
+        axes=top,
+        sensors=False,
+        mask=np.isin(own.ch_names, roi),
+        mask_params={"markerfacecolor": "#F0E442"},
+        show=False,
     )
     top.set_title(own.comment)
     bottom.plot(1000 * own.times, 1e6 * own.get_data(roi).mean(axis=0))

@@ -56,9 +56,8 @@ class Component:
 
     ``height`` is the template's peak, at ``channel`` of type ``kind``. ``shape`` is the
     mean template over folds, and ``maps`` each fold's main scalp map. If it adapted, it
-    departed from ``start``, which was lent, by ``shift`` seconds, and ``resemblance`` is their
-    correlation. ``unit`` is the size of what the others lent this person, in common
-    templates.
+    departed from the lent template ``start`` by ``shift`` seconds, and ``resemblance``
+    is their correlation. ``unit`` is the size of ``start``, in common templates.
     """
 
     amplitude: Array

@@ -33,7 +33,8 @@ def prior(background):
 
 def test_the_cosines_keep_15_hz_and_drop_25():
     waves = np.hanning(100) * np.sin(2 * np.pi * np.array([[15], [25]]) * TIMES)
-    kept = from_cosines(to_cosines(waves, COUNT), 100).var(axis=1) / waves.var(axis=1)
+    slow = from_cosines(to_cosines(waves, cosine_count(1.0, 0.21)), 100)
+    kept = slow.var(axis=1) / waves.var(axis=1)
     assert_allclose(kept, [1, 0], atol=0.01)
 
 
@@ -115,6 +116,14 @@ def test_the_sample_covariance_cancels_a_component_that_is_no_product():
     )
     noise = fit_auto(Residuals.of(trials), Layout())
     assert abs(np.vdot(unit_gain_weights(noise, (own + other)[None]), other)) < 0.02
+
+
+def test_many_loud_trials_do_not_own_the_background():
+    trials = np.random.default_rng(0).normal(size=(160, 6, 8))
+    trials[::3, 0] *= 30
+    spatial = Background.fit(Residuals.of(trials), Layout()).covariance.spatial
+    # As they are, they would give the first channel 300 times the others' variance.
+    assert spatial[0, 0] < 15 * spatial[1, 1]
 
 
 def test_loud_trials_do_not_own_the_sample_covariance():

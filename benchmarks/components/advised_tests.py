@@ -63,6 +63,18 @@ def pvalues(run):
     }
 
 
+def new_people(n_runs):
+    """Apply a study with an effect to eight people without, and test them."""
+    random, found = np.random.default_rng(2), []
+    for run in trange(n_runs):
+        if run % 20 == 0:
+            study = stb.fit_study(people(random, 10, 24), **SETTINGS)
+        table = study.apply(people(random, 8, 12, NO_EFFECTS)).query("not outlier")
+        means = table.pivot_table("window_amplitude", "subject", "condition")
+        found.append(stats.ttest_rel(means["a"], means["b"]).pvalue <= 0.05)
+    return [{"Runs": n_runs, "False positives": f"{np.mean(found):.1%}"}]
+
+
 def main():
     n_runs = 20 if start(__doc__) else 400
     warnings.simplefilter("ignore", RuntimeWarning)
@@ -71,6 +83,7 @@ def main():
         "advised_tests",
         [{"Test": k, "False positives": f"{v:.1%}"} for k, v in rates.items()],
     )
+    show("advised_new_people", new_people(n_runs))
 
 
 if __name__ == "__main__":

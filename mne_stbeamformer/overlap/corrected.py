@@ -20,17 +20,29 @@ NOT_EXCHANGEABLE = (
     "over people. For one person, put the contrast in the formula of deconvolve, and "
     "use that term's standard_errors."
 )
+_MODELLED = " Responses: "
 
 
-def mark(epochs: mne.BaseEpochs, formulas: dict[str, str]) -> None:
-    """Note the formula of each of the trials' types in their description."""
-    epochs.info["description"] = MARK + json.dumps(formulas)
+def mark(
+    epochs: mne.BaseEpochs,
+    formulas: dict[str, str],
+    spans: dict[str, tuple[float, float]],
+) -> None:
+    """Note the formulas of the trials' types, and the times of all responses."""
+    modelled = "; ".join(
+        f"{k}, from {a:.3g} to {b:.3g} s" for k, (a, b) in spans.items()
+    )
+    epochs.info["description"] = MARK + json.dumps(formulas) + _MODELLED + modelled
 
 
 def overlap_facts(sensors: Sensors, values: Array, end: float | None) -> dict[str, Any]:
     """Return what a study keeps of overlap: see :func:`timing_of` for the arguments."""
     if is_corrected(sensors.inst):
-        return {"is_corrected": True, "has_neighbours": has_neighbours(sensors)}
+        return {
+            "is_corrected": True,
+            "has_neighbours": has_neighbours(sensors),
+            "responses": (sensors.info["description"] or "").partition(_MODELLED)[2],
+        }
     return {} if np.isnan(values).all() else {"timing": timing_of(sensors, values, end)}
 
 

@@ -42,6 +42,11 @@ class Response:
         """Return the time of the first of some lags."""
         return (lags[0] + self.phase) / sfreq
 
+    def span(self, sfreq: float) -> tuple[float, float]:
+        """Return the times of the response's first and last samples."""
+        lags = self.model.lags
+        return self.first_time(lags, sfreq), self.first_time(lags[-1:], sfreq)
+
     def baseline_rows(self, lags: range, sfreq: float) -> slice | None:
         """Return where the baseline lies among some lags, if it has one and they do."""
         if self.baseline is None:
@@ -156,7 +161,8 @@ class Deconvolution(Summary):
         Returns
         -------
         epochs : mne.Epochs
-            The trials in order of time, with the baseline correction of their response.
+            The trials in order of time, with the baseline correction of their response,
+            although their attribute ``baseline`` is None.
             The metadata get the column ``deconvolved_as``. Trials that are not fully
             recorded, or touch a bad segment or an artefact, are dropped.
         """
@@ -201,7 +207,8 @@ class Deconvolution(Summary):
             raw_sfreq=recording.rate,
             verbose="error",
         )
-        mark(epochs, {name: self._responses[name].formula for name in names})
+        spans = {k: own.span(recording.sfreq) for k, own in self._responses.items()}
+        mark(epochs, {name: self._responses[name].formula for name in names}, spans)
         return starting_at(epochs, first)
 
     def _named(self, names: list[str]) -> list[Response]:

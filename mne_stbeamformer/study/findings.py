@@ -32,6 +32,8 @@ from .table import Component, PersonResult, column_name
 _FEW_TRIALS = 20
 # Below these, an effect is no clear one, and a template is no longer the common one.
 _CLEAR_T, _RESEMBLANCE = 2.0, 0.5
+# A template that is this like the common one has not moved, whatever shift fits best.
+_UNCHANGED = 0.95
 # In seconds: a shift worth a flag, and how far to look for one.
 _FAR, _MAX_SHIFT = 0.06, 0.15
 
@@ -237,7 +239,7 @@ def _row(result: PersonResult, component: Component) -> dict[str, Any]:
             flags.append("component not found: no clear effect")
     if component.resemblance < 1 - 1e-9:
         row |= {"shift": 1000 * component.shift, "resemblance": component.resemblance}
-        if abs(component.shift) > _FAR:
+        if abs(component.shift) > _FAR and component.resemblance < _UNCHANGED:
             flags.append(_mistimed(component.shift))
         if component.resemblance < _RESEMBLANCE:
             flags.append("own template is unlike the common one")

@@ -124,6 +124,11 @@ def fit_study(
     >>> print(study.table["window_amplitude"].corr(study.table["true_amplitude"]) > 0.7)
     True
     """
+    if isinstance(template, Study):
+        raise TypeError(
+            "template is a Study. Call study.apply(epochs) to measure new people with "
+            "all that it has learned, or give study.template."
+        )
     preset = None if component is None else preset_name(component)
     where = {"tmin": tmin, "tmax": tmax, "roi": roi}
     if preset is not None:

@@ -87,8 +87,16 @@ class PermutationTest(Summary):
         factor, unit = display_unit(self._window_kind)
         size, *ends = (factor * x for x in (self.window_effect, *self.window_interval))
         in_volts = f"{size:.3g} {unit} (95% interval {ends[0]:.3g} to {ends[1]:.3g})"
+        is_signed, null = self.alternative == "greater", self.null_distribution
+        tail = "one-sided toward the template" if is_signed else self.alternative
+        found, others = (x if is_signed else np.abs(x) for x in (self.statistic, null))
+        # Reversing everyone gives the same statistic, but for rounding.
+        is_least = not np.any(others > found + 1e-6 * abs(found))
+        whom = "these people only" if self.n_subjects > 1 else "this person only"
         return {
-            "p": f"{self.pvalue:.3g} ({self.alternative}, over {self.level})",
+            "p": f"{self.pvalue:.3g} ({tail}, over {self.level})"
+            + ", the least that this test can give" * is_least,
+            "Holds for": "the population" if self.level == "people" else whom,
             "Statistic": f"{self.statistic:.3g}",
             "Effect": f"{self.effect:.3g} templates",
             "95% interval": f"{low:.3g} to {high:.3g}",

@@ -36,6 +36,7 @@ from .models import StudyModel
 from .neighbours import with_neighbours
 from .planning.pilot import Pilot, Target
 from .relabelling import check_test, possible_levels
+from .report.methods_text import methods_paragraph, references
 from .scale import Estimate
 from .sensitivity import Rois, Windows, sensitivity
 from .significance import PermutationTest
@@ -90,6 +91,7 @@ class Study(Summary):
         self._measurement, self._refitted, self._sources = measurement, fit, sources
         # The latest test of each kind, which a saved study can show without its epochs.
         self._tests = {test.level: test for test in tests or ()}
+        self._blocks: Blocks = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -117,7 +119,8 @@ class Study(Summary):
         -------
         means : pandas.DataFrame
             The table that the command line writes as ``means.csv``, for JASP or SPSS.
-            It leaves out outliers. Each column's name holds its unit.
+            It leaves out outliers. Each column's name holds its unit, and
+            ``mean_amplitude`` is the window mean. :doc:`/command_line` defines them.
         """
         measurement = self._measurement
         keys = measurement.analysis.components
@@ -145,7 +148,8 @@ class Study(Summary):
             on.
         n_permutations : int
             The number of permutations. The least possible p is 1 / (n_permutations +
-            1).
+            1). N people can be reversed in only so many ways, so there it is also at
+            least 2 / 2^N: 0.031 for six.
         blocks : str | array-like | False | None
             A metadata column or one value per epoch. Trials are shuffled only within a
             block. By default the blocks are the study's ``groups``; False lifts that.
@@ -171,6 +175,8 @@ class Study(Summary):
             return self._tests[level]
         test = self._fit.tests(level, n_permutations, blocks, rng)[key]
         self._tests[level] = test
+        if level == "trials":
+            self._blocks = blocks
         return test
 
     def fit_model(self, formula: str, *, reml: bool = True) -> MixedModel:
@@ -284,9 +290,9 @@ class Study(Summary):
             in the pilot's proportions. Without conditions, all trials. By default, the
             pilot's.
         effect : float | None
-            The size of the effect to find, in volts or tesla of the window mean. By
-            default it is the pilot's, which is too hopeful if you chose the pilot for
-            its result.
+            The size of the effect to find, in volts or tesla of the window mean. Its
+            sign is ignored. By default it is the pilot's, which is too hopeful if you
+            chose the pilot for its result.
         rng : int | numpy.random.Generator | None
             The seed of the intervals. The power itself does not depend on it.
         slope : str | None
@@ -493,6 +499,20 @@ class Study(Summary):
         models = [] if formula is None else reported_models(findings, formula)
         answers = Answers.of(fit, findings, wanted, n_permutations, rng)
         return render([findings], models, answers=[answers])
+
+    def methods(self) -> str:
+        """Return the report's methods paragraph and its references, as plain text.
+
+        Returns
+        -------
+        text : str
+            What was measured and how, with the latest test of each kind that was run.
+        """
+        with collect_warnings():
+            findings = Findings.of(self._fit, 0, None, None)
+        tests = {self._measurement.analysis.components[0]: [*self._tests.values()]}
+        findings = replace(findings, tests=tests, blocks=self._blocks)
+        return "\n\n".join([methods_paragraph(findings), *references(findings)])
 
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Write the study to one HDF5 file, for :func:`read_study`.

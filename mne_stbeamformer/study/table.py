@@ -38,11 +38,12 @@ class Trials:
     eog: dict[str, Array]
     averages: Averages | None
     fingerprint: str | None
-    # Whether the trials are corrected for overlap, and then whether they overlap; or
-    # else when other events come in them.
+    # Whether the trials are corrected for overlap, and then whether they overlap and
+    # which responses were modelled; or else when other events come in them.
     is_corrected: bool = False
     has_neighbours: bool = False
     timing: dict[str, Array] = field(default_factory=dict)
+    responses: str = ""
 
     def estimate(self, values: Array) -> tuple[float, float, int]:
         """Return the contrast of a measure, its standard error, and its freedom."""

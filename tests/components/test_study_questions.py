@@ -275,3 +275,40 @@ def test_the_default_choices_and_wrong_ones(alone):
     ]:
         with pytest.raises(ValueError, match=message):
             alone.sensitivity(**settings)
+
+
+@pytest.mark.filterwarnings("ignore:.*no clear effect")
+def test_a_test_says_when_its_p_could_not_be_smaller_and_for_whom_it_holds():
+    people = [own.epochs for own in stb.simulation.simulate_erp_study(6, 40, rng=0)]
+    window = dict(tmin=0.3, tmax=0.5, roi="Cz")
+    study = stb.fit_study(people, contrast=("present", "absent"), **window)
+    assert "was tested" not in study.methods()
+    test = study.test()
+    assert test.pvalue == 2 / 2**6 and "the least that this test" in repr(test)
+    assert "the population" in repr(test) and "against 63 perm" in study.methods()
+    assert "these people only" in repr(study.test("trials", 19, rng=0))
+    odd = np.arange(40) % 4 < 2
+    idle = stb.fit_study(people[0], contrast=(odd, ~odd), span="epoch", **window)
+    test = idle.test(n_permutations=99, rng=0)
+    assert test.pvalue > 0.05 and "the least" not in repr(test)
+    with pytest.raises(TypeError, match="study.apply"):
+        stb.fit_study(people, study, **window)
+
+
+def test_the_methods_name_a_correction_for_overlap():
+    person = stb.simulation.simulate_erp(80, rng=0)
+    person.epochs.metadata["rt"] = np.random.default_rng(0).uniform(0.3, 0.8, 80)
+    names = list(person.epochs.event_id)
+    responses = stb.deconvolve(
+        person.epochs,
+        locked={"press": "rt"},
+        tmin=dict.fromkeys(names, 0) | {"press": -0.1},
+        tmax=dict.fromkeys(names, 1) | {"press": 0.1},
+    )
+    window = dict(tmin=0.3, tmax=0.5, roi="Cz")
+    corrected, plain = (
+        stb.fit_study(own, person.template, **window).methods()
+        for own in (responses.get_epochs(names), person.epochs)
+    )
+    assert "press, from -0.1 to 0.1 s" in corrected and "Smith NJ" in corrected
+    assert "deconvolution" not in plain and "Smith" not in plain

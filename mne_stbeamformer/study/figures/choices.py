@@ -75,7 +75,8 @@ def plot_plan(plan: pd.DataFrame, power: float = 0.8, *, show: bool = True) -> F
         ax.set_title(title)
         ax.label_outer()
     handles = [Line2D([], [], color="k", linewidth=2.5), Patch(color=GREY, alpha=0.25)]
-    labels = [f"{power:.0%} power" if is_grid else "Power", "Its 95% interval"]
+    doubt = "May or may not reach it (95% interval)" if is_grid else "95% interval"
+    labels = [f"{power:.0%} power" if is_grid else "Power", doubt]
     figure.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)
     return finish(figure, show)
 
@@ -93,6 +94,8 @@ def _contours(ax: Axes, plan: pd.DataFrame, aim: float, color: str) -> None:
         widths = [2.5 if level == aim else 0.7 for level in levels]
         lines = ax.contour(*grid, power, levels, colors=color, linewidths=widths)
         ax.clabel(lines, fmt="{:.0%}".format, fontsize="small")
+        corner = f"{power.iloc[-1, -1]:.0%} in this corner"
+        ax.text(0.98, 0.98, corner, ha="right", va="top", transform=ax.transAxes)
     else:
         text = f"Power is {least:.0%} to {most:.0%}"
         ax.text(0.5, 0.5, text, ha="center", transform=ax.transAxes)

@@ -87,7 +87,7 @@ def _draw_conditions(ax: Axes, grand: GrandAverage, analysis: Analysis) -> None:
     contrast, levels = analysis.contrast, [*grand.conditions]
     if contrast is not None and not isinstance(contrast, str):
         levels = level_names(contrast)
-    names = sorted(grand.conditions, key=lambda name: name not in levels)
+    names = sorted(grand.conditions, key=lambda name: (name not in levels, str(name)))
     lines, labels = [], [_short(name, 24) for name in names[: len(_CONDITION_COLORS)]]
     for number, name in enumerate(names):
         is_named = number < len(labels)
@@ -159,7 +159,7 @@ def _draw_channels(ax: Axes, grand: GrandAverage) -> None:
     if grand.difference is not None:
         waves = grand.difference - np.nan_to_num(grand.template)
         title = (
-            f"d  Effect minus template ({grand.unexplained_share:.0%} of power left)"
+            f"d  Effect minus template ({grand.unexplained_share:.0%} left in window)"
         )
     is_marked = is_site(grand.info, grand.sites)
     # Lines break where the template ends, since the step there is not in the data.

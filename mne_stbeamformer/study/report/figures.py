@@ -36,6 +36,10 @@ def figures(study: Findings, component: str) -> Iterator[Captioned]:
     for test in study.tests.get(component, [])[:1]:
         figure = amplitudes.plot_null(test.null_distribution, test.statistic)
         caption = f"The test over {test.level}. Every permutation is analysed anew."
+        if test.alternative == "greater":
+            caption += (
+                " The template follows each one's labels, so they need not centre on 0."
+            )
         yield "Permutation test", figure, caption
     yield from _of_adaptation(study, component)
     yield from _of_one_person(study, component)
@@ -60,7 +64,8 @@ def _overview_caption(study: Findings) -> str:
         f"{start}(a) Each condition. (b) The effect, and the common template at the "
         "size that fits it best in the window. (c) Their maps, and what the template "
         "leaves unexplained. (d) That rest on each channel; the percentage is for the "
-        "window, and includes noise. (e) Each person's effect on the amplitude, on the "
+        "window, and includes noise, so it is high in a small study. "
+        "(e) Each person's effect on the amplitude, on the "
         "scale of the window mean, beside that on the window mean itself."
     ) + caution * analysis.learns_template
 
@@ -156,5 +161,6 @@ def _of_trials(study: Findings, component: str) -> Iterator[Captioned]:
     yield (
         "Comparison with the window mean",
         amplitudes.plot_comparison(table, column, kind),
-        "Each trial's amplitude comes from a filter that was fitted without it.",
+        "Each trial's amplitude comes from a filter that was fitted without it. The "
+        "curves pool all people's trials, where the tables average people's AUCs.",
     )

@@ -15,12 +15,17 @@ from ..analysis import Analysis
 from ..findings import Findings
 from ..grand_average import place
 
-REFERENCES = (
+_REFERENCES = (
     "van Vliet M, Chumerin N, De Deyne S, Wiersema JR, Fias W, Storms G, Van Hulle MM "
     "(2016). Single-trial ERP component analysis using a spatiotemporal LCMV "
     "beamformer. IEEE Transactions on Biomedical Engineering 63(1), 55-66.",
     "Gramfort A et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
     "Neuroscience 7, 267.",
+)
+_OVERLAP_REFERENCE = (
+    "Smith NJ, Kutas M (2015). Regression-based estimation of ERP waveforms: II. "
+    "Nonlinear effects, overlap correction, and practical considerations. "
+    "Psychophysiology 52(2), 169-181."
 )
 MODELS = (
     "Linear mixed models of the trials, without outliers, were fitted by restricted "
@@ -45,7 +50,8 @@ _COVARIANCES = {
 
 def methods_paragraph(study: Findings) -> str:
     """Say what was done, with all settings and versions."""
-    parts = _filter, _template, _extent, _noise, _nulls, _trials, _units, _tests
+    of_filters = _filter, _template, _extent, _noise, _nulls
+    parts = _overlap, *of_filters, _trials, _units, _tests
     others = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "scikit-learn"))
     software = (
         f"Software: mne-stbeamformer {__version__}, MNE-Python {version('mne')} "
@@ -54,10 +60,32 @@ def methods_paragraph(study: Findings) -> str:
     return " ".join([*(text for part in parts for text in part(study)), software])
 
 
+def references(study: Findings) -> list[str]:
+    """Return the works that the paragraph cites."""
+    return [*_REFERENCES, *[_OVERLAP_REFERENCE] * study.measurement.is_corrected]
+
+
 def covariate_names(analysis: Analysis) -> str:
     """Return the covariates in words."""
     names = analysis.covariates or ()
     return names if isinstance(names, str) else ", ".join(names)
+
+
+def _overlap(study: Findings) -> Iterator[str]:
+    people = [own.trials for own in study.measurement.results.values()]
+    if not (corrected := [own for own in people if own.is_corrected]):
+        return
+    whom = "each recording"
+    if len(corrected) < len(people):
+        whom = f"{len(corrected)} of the {len(people)} recordings"
+    models = " or ".join(sorted({own.responses for own in corrected} - {""}))
+    yield (
+        f"In {whom}, the responses to all events{f' ({models})' if models else ''} "
+        "were estimated together by linear deconvolution (Smith and Kutas, 2015), and "
+        "the other events' responses were subtracted from each trial."
+    )
+    if any(own.has_neighbours for own in corrected):
+        yield "The amplitudes of trials that overlapped were solved for together."
 
 
 def _filter(study: Findings) -> Iterator[str]:
@@ -86,8 +114,8 @@ def _filter(study: Findings) -> Iterator[str]:
         count = measurement.learned.population.n_cosines
         fastest = (count - 1) * template.sfreq / (2 * len(template.times))
         yield (
-            f"Each channel was reduced to its {count} slowest cosines over that time "
-            f"(up to {fastest:.0f} Hz)."
+            f"They used activity up to {fastest:.0f} Hz (the {count} slowest cosines "
+            "over that time)."
         )
     if analysis.picks is not None or analysis.rank is not None:
         yield f"Channels: picks={analysis.picks!r}, rank={analysis.rank!r}."
@@ -105,20 +133,19 @@ def _template(study: Findings) -> Iterator[str]:
         yield f"The template was the {wave} of the other {source}{_refined(analysis)}."
     elif is_group:
         yield (
-            f"Each person started from the template of the other people: the posterior "
-            f"mean of what their {wave.replace('wave', 'waves', 1)} had in common."
+            f"Each person started from a template of the other people: a Bayesian "
+            f"estimate of what their {wave.replace('wave', 'waves', 1)} had in common, "
+            "drawn toward one scalp map times one time course."
         )
     else:
         yield (
-            f"The template was the posterior mean of the {wave} in the other folds, "
+            f"The template was a Bayesian estimate of the {wave} in the other folds, "
             "drawn toward one scalp map times one time course."
         )
     if analysis.adapts and (is_group or not analysis.learns_template):
         yield (
-            "It was adapted to the person by the trials of the other folds, in a model "
-            "where their effect is that template at a size of their own plus a "
-            "Gaussian departure, and was then brought back to the size and sign that "
-            "it had."
+            "Its map and time course were then adapted to the person, as far as the "
+            "trials of the other folds supported; its size and sign were kept."
         )
     if analysis.adapts:
         yield _prior(analysis)
@@ -147,7 +174,7 @@ def _refined(analysis: Analysis) -> str:
 
 
 def _prior(analysis: Analysis) -> str:
-    text = "The Gaussian prior favoured smooth time courses"
+    text = "The prior favoured smooth time courses"
     has_window = analysis.tmin is not None or analysis.tmax is not None
     if analysis.span == "epoch" and has_window and analysis.refine:
         text += f" around the window {_window(analysis)}"
@@ -176,8 +203,8 @@ def _extent(study: Findings) -> Iterator[str]:
             landmarks.append(own.shape.times[[course.argmax(), inside[0], inside[-1]]])
     peak, start, stop = np.median(landmarks, axis=0)
     yield (
-        f"At its main channel, the template peaked at {peak:.3f} s, and reached a "
-        f"tenth of that between {start:.3f} and {stop:.3f} s"
+        f"At its main channel, the template peaked at {peak:.3f} s, and was at least a "
+        f"tenth of that size from {start:.3f} to {stop:.3f} s"
         f"{' (medians over people)' if study.n_people > 1 else ''}."
     )
 
@@ -269,6 +296,13 @@ def _units(study: Findings) -> Iterator[str]:
             "mean effect on the amplitude. So that effect, and its interval, are the "
             "window mean's own."
         )
+        if any(
+            own.components[key].unit != 1 for own in study.measurement.results.values()
+        ):
+            yield (
+                "For that, each person's amplitudes were first rescaled from the "
+                "template that they started from to that of the whole group."
+            )
     else:
         yield (
             f"For window_amplitude, amplitudes were put in {unit} by the template's "
@@ -335,7 +369,7 @@ def _column(values: object, fallback: str) -> str:
 def _permutations(study: Findings, level: str) -> str:
     analysis = study.measurement.analysis
     if level == "people":
-        return "reversals of the contrast in whole people"
+        return "permutations that reversed the contrast's sign in some of the people"
     blocks = analysis.groups if study.blocks is None else study.blocks
     is_free = blocks is None or blocks is False
     within = "" if is_free else f", and within {_column(blocks, 'blocks')}"

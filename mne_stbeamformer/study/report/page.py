@@ -34,9 +34,9 @@ from .figures import Captioned, figures
 from .methods_text import (
     MODEL_REFERENCES,
     MODELS,
-    REFERENCES,
     covariate_names,
     methods_paragraph,
+    references,
 )
 
 __all__ = ["make_report"]
@@ -61,7 +61,7 @@ _HEADINGS = {
     "resemblance": "likeness",
     "effect_size": "Cohen's d",
     "reliability": "split-half reliability",
-    "trials_for_power": "trials per condition for 80% power, with these filters",
+    "trials_for_power": "trials per condition for 80% power within one person",
 }
 _ABOUT_FLAGS = (
     "Flags explain weak results; leaving people out because of their effect would bias "
@@ -70,8 +70,10 @@ _ABOUT_FLAGS = (
 _ABOUT_PEOPLE = (
     "Window amplitude and window mean give a person's effect on each of those "
     "measures. The effect, its standard error (SME) and the standard error of one "
-    "trial (noise) are in templates. An adapted template has a shift from the common "
-    "one, and a correlation with it (likeness)."
+    "trial (noise) are in templates. Likeness is the correlation of the person's "
+    "template with the common one. Shift is the delay at which the common one fits "
+    "their effect best; it is noisy, and means little for a long, flat wave. Where one "
+    "is flagged, look at that person's ERP."
 )
 _ABOUT_TERMS = (
     "A factor's levels are compared with its first in alphabetical order. Beside an "
@@ -84,7 +86,7 @@ _TERM_TABLES = {
 }
 _ABOUT_TESTS = (
     "An effect of 1 template is one of the template's own size. The test is of the "
-    "filter's amplitudes, which weigh all channels, so it can find an effect where the "
+    "filter's amplitudes, which are less noisy, so it can find an effect where the "
     "window mean's interval includes zero."
 )
 # Headings wrap, and a narrow window has no room for the table of contents.
@@ -235,7 +237,7 @@ def render(
             report.add_html(_table(table) + _paragraph(note), escape(title + suffix))
         _add_figures(report, answer_figures(own), escape(suffix))
     further = " ".join([*methods, *_further_methods(models, answers)])
-    text = [*map(methods_paragraph, studies), further, *REFERENCES]
+    text = [*map(methods_paragraph, studies), further, *references(studies[0])]
     text += MODEL_REFERENCES if models else ()
     report.add_html("".join(map(_paragraph, filter(None, text))), "Methods")
     return report

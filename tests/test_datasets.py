@@ -87,8 +87,6 @@ def test_the_stand_in_has_an_n400(bare_machine, monkeypatch):
     monkeypatch.setattr(pooch, "retrieve", offline)
     epochs = datasets.n400(stand_in=True)
     averages = [epochs[name].average() for name in ("unrelated", "related")]
-    site, time, size = mne.combine_evoked(averages, [1, -1]).get_peak(
-        return_amplitude=True
-    )
-    assert site in ("Cz", "CP1", "CP2", "Pz") and 0.3 < time < 0.5
-    assert -8e-6 < size < -3e-6
+    means = mne.combine_evoked(averages, [1, -1]).crop(0.3, 0.5).data.mean(axis=1)
+    assert epochs.ch_names[means.argmin()] in ("Cz", "CP1", "CP2", "Pz")
+    assert -8e-6 < means.min() < -3e-6

@@ -61,7 +61,7 @@ def _n400(folder: Path, random: np.random.Generator) -> None:
     _epochs(
         scalp,
         conditions,
-        random.normal(-7 + 11 * strength, 1),
+        random.normal(-10 + 18 * strength, 1),
         (scalp.map_under("CPz"), 0.4, 0.06),
         (-0.2, 0.98),
         cue=[f"cue {number}" for number in range(200)],

@@ -79,7 +79,7 @@ def test_the_methods_give_the_times_that_were_used(person, vertex, kind, tmp_pat
     )
     page, used = saved(report, tmp_path), person.epochs.copy().crop(0.309, 0.493)
     assert f"at Cz from {used.tmin:.3f} to {used.tmax:.3f} s" in page
-    found = re.findall(r"peaked at (\S+) s, .*? between (\S+) and (\S+) s", page)
+    found = re.findall(r"peaked at (\S+) s, .*? size from (\S+) to (\S+) s", page)
     assert len(found) == (template is None)
     for peak, start, stop in (map(float, times) for times in found):
         assert peak == pytest.approx(person.template.get_peak()[1], abs=0.03)

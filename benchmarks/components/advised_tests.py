@@ -34,7 +34,9 @@ def pvalues(run):
     """Return each test's p in one study, whose template is learned from noise."""
     random = np.random.default_rng([1, run])
     group = people(random, 10, 12, NO_EFFECTS)
-    study, alone = (stb.fit_study(own, **SETTINGS) for own in (group, group["s0"]))
+    # People in the group have effects of their own. One who is tested alone must not.
+    person = people(np.random.default_rng([2, run]), 1, 12, NO_EFFECTS, (0, 0))["s0"]
+    study, alone = (stb.fit_study(own, **SETTINGS) for own in (group, person))
     test = study.test(n_permutations=199, rng=random)
     alone.test(n_permutations=199, rng=random)
     model, levels = study.fit_model(GROUPS), study.fit_model(LEVELS)

@@ -38,6 +38,16 @@ def _three_measures(people, settings):
     return (window, "window_mean"), (window, "amplitude"), (epoch, "amplitude")
 
 
+def settings_of_groups():
+    for name, (contrast, tmin, tmax, roi) in GROUPS.items():
+        yield {
+            "Study": f"`{name}`",
+            "Contrast": " − ".join(contrast),
+            "Window, ms": f"{1e3 * tmin:.0f} to {1e3 * tmax:.0f}",
+            "Sites": ", ".join(roi.split()),
+        }
+
+
 def _people_needed(plan, measure):
     own = plan[plan["measure"] == measure]
     counts = (
@@ -90,6 +100,7 @@ def people_alone():
 def main():
     start(__doc__)
     warnings.simplefilter("ignore")
+    show("study_settings", settings_of_groups())
     rows, needed = groups()
     show("study_real", rows)
     show("people_needed", needed)

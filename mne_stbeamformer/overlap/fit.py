@@ -355,7 +355,7 @@ def _warn_of_precision(result: Deconvolution, n_stretches: list[Array]) -> None:
     if names := [k for k, own in counts if np.median(own, 1).min() < _FEWEST_STRETCHES]:
         warn(
             f"The events of {listing(names)} are few or lie close together, or those "
-            "that a predictor applies to do. So their standard_errors are rough and "
+            "that a predictor applies to do. So their standard errors are rough and "
             "may be too small. A test over people does not use those."
         )
 

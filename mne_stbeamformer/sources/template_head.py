@@ -43,6 +43,12 @@ def template_forward(info: mne.Info, spacing: float = 10.0) -> mne.Forward:
     --------
     task_specific_inverse, dynamic_beamformer, Study.sources
 
+    References
+    ----------
+    Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution intersubject
+    averaging and a coordinate system for the cortical surface. Hum Brain Mapp 8(4),
+    272-284.
+
     Examples
     --------
     >>> import mne_stbeamformer as stb

@@ -36,7 +36,6 @@ from .models import StudyModel
 from .neighbours import with_neighbours
 from .planning.pilot import Pilot, Target
 from .relabelling import check_test, possible_levels
-from .report.methods_text import methods_paragraph, references
 from .scale import Estimate
 from .sensitivity import Rois, Windows, sensitivity
 from .significance import PermutationTest
@@ -508,6 +507,8 @@ class Study(Summary):
         text : str
             What was measured and how, with the latest test of each kind that was run.
         """
+        from .report.methods_text import methods_paragraph, references
+
         with collect_warnings():
             findings = Findings.of(self._fit, 0, None, None)
         tests = {self._measurement.analysis.components[0]: [*self._tests.values()]}

@@ -78,6 +78,7 @@ def test_a_clashing_column_with_missing_values_is_kept(dtype):
     assert_array_equal(table["condition"] == CONTRAST[0], epochs.events[:, 2] == 1)
 
 
+@pytest.mark.filterwarnings("ignore:The dynamic beamformer found nothing to use")
 def test_the_sign_of_max_power_is_repeatable():
     """Negating the data leaves their covariance, so it must negate every source."""
     scene = Scene()

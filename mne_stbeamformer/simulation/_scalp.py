@@ -6,6 +6,7 @@ from functools import cache
 
 import mne
 import numpy as np
+from mne.bem import ConductorModel
 from mne.io.constants import FIFF
 from scipy import fft
 
@@ -46,7 +47,7 @@ def with_helmet(electrodes: mne.Info) -> mne.Info:
 
 
 @cache
-def _sphere() -> mne.bem.ConductorModel:
+def _sphere() -> ConductorModel:
     """Fit the head to a whole cap, since a few electrodes do not fix it."""
     whole = mne.channels.make_standard_montage("biosemi64").ch_names
     return THREE_SHELLS.fitted_to(cap(whole, 1.0))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+from mne.bem import ConductorModel
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Shells:
     depths: tuple[float, float, float]
     weights: tuple[float, float, float]
 
-    def fitted_to(self, info: mne.Info) -> mne.bem.ConductorModel:
+    def fitted_to(self, info: mne.Info) -> ConductorModel:
         """Return the sphere that fits these sensors."""
         sphere = mne.make_sphere_model(
             "auto",

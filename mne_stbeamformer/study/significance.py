@@ -89,7 +89,8 @@ class PermutationTest(Summary):
         in_volts = f"{size:.3g} {unit} (95% interval {ends[0]:.3g} to {ends[1]:.3g})"
         is_signed, null = self.alternative == "greater", self.null_distribution
         tail = "one-sided toward the template" if is_signed else self.alternative
-        found, others = (x if is_signed else np.abs(x) for x in (self.statistic, null))
+        found = self.statistic if is_signed else abs(self.statistic)
+        others = null if is_signed else np.abs(null)
         # Reversing everyone gives the same statistic, but for rounding.
         is_least = not np.any(others > found + 1e-6 * abs(found))
         whom = "these people only" if self.n_subjects > 1 else "this person only"

@@ -39,7 +39,7 @@ WITHOUT = {
         np.ones_like,
     ),
     "A pilot of 160 trials (all)": (residuals, "_PILOT_TRIALS", 10**6),
-    "Sharing a harmless whitening": (lcmv, "_HARMLESS", 0),
+    "Sharing a harmless whitening": (lcmv.Recipe, "may_share", lambda *_, **__: False),
     "Dropping weak time courses": (prior, "_NEGLIGIBLE", 1e-3),
     "The limit of 20 Hz (40 Hz)": (prior, "_CYCLES", 1.2),
     "A person's own departure": (departure, "VARIANCES", 1e-6 * departure.VARIANCES),

@@ -20,11 +20,12 @@ _LEAST_SHARED = 15
 _LEAST_VALUES = 8
 
 
-def warn_of_copies(trials: Array) -> None:
-    """Warn if any of these (trials, channels, times) repeats an earlier one."""
+def warn_of_copies(trials: Array, known: Array | None = None) -> None:
+    """Warn if a trial repeats an earlier one. Their originals may be ``known``."""
     if trials[0].size < _LEAST_VALUES:
         return
-    copies = np.flatnonzero(originals(trials) != np.arange(len(trials)))
+    found = originals(trials) if known is None else known
+    copies = np.flatnonzero(found != np.arange(len(trials)))
     # Where no trial differs from another, the fault is that the data do not vary.
     if 0 < len(copies) < len(trials) - 1:
         warn(

@@ -169,4 +169,4 @@ def _reduced_alike(
 def _reduce(person: Person, is_alone: bool, *arguments: Any) -> Reduced:
     if is_alone and person.analysis.learns_template:
         person.labels.check_learnable(person.screening.weights)
-    return Reduced.of(person, *arguments)
+    return Reduced.of(person, is_alone, *arguments)

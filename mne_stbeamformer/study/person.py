@@ -65,7 +65,8 @@ class Person:
         self.sensors = sensors = whole.during(self.span)
         self.search = search_among(analysis, sensors.info, sensors.times)
         check_memory(_work(sensors.data, analysis), "Cross-fitting these epochs")
-        self.labels = Labels.of(epochs, analysis, originals(whole.data))
+        self._originals = originals(whole.data)
+        self.labels = Labels.of(epochs, analysis, self._originals)
         self.screening = screening = screen(whole)
         if analysis.span == "window":
             # A trial's weight would let in what lies outside the window.
@@ -101,7 +102,7 @@ class Person:
         seen = analysis.templates.fingerprints
         if len(self.shapes):
             seen = seen + provenance.of_handmade(whole, self._whole_shapes, sides)
-        warn_of_copies(whole.data)
+        warn_of_copies(whole.data, self._originals)
         rows = trial_rows(self.epochs, analysis.contrast, labels, is_outlier)
         averages = fingerprint = None
         if keep_details:

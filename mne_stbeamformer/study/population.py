@@ -123,6 +123,7 @@ class Population:
             person.targets,
             self.window,
             self.unit,
+            None if borrowed else person.alone,
         )
 
     @cached_property

@@ -28,6 +28,7 @@ class Reduced:
     ``sample`` is one ordinary trial, on the channels and times that were used. The
     ``background`` is that of channels divided by ``scale``, and has a mean variance of
     1. ``window_mean`` is None if a template has yet to choose its window or sites.
+    ``alone`` is the fitted background of a person who has nobody to borrow from.
     """
 
     trials: Trials
@@ -39,11 +40,13 @@ class Reduced:
     background: Kronecker
     scale: Array
     window_mean: tuple[Array, str] | None
+    alone: Background | None
 
     @classmethod
     def of(
         cls,
         person: Person,
+        is_alone: bool,
         keep_details: bool,
         extent: tuple[float | None, float | None] = (None, None),
         count: int | None = None,
@@ -69,7 +72,8 @@ class Reduced:
             person.recipe.layout, n_cosines=None, known=None, rereference=True
         )
         layout = replace(layout, known=layout.subspace(residuals))
-        covariance = Background.fit(residuals, layout).covariance
+        background = Background.fit(residuals, layout)
+        covariance = background.covariance
         sizes = type_scales(np.diag(covariance.spatial), sensors.types)
         is_open = analysis.roi is None or analysis.tmin is analysis.tmax is None
         sample = person.residuals[residuals.rows[:1]][..., span]
@@ -83,6 +87,7 @@ class Reduced:
             replace(covariance, spatial=covariance.spatial / np.outer(sizes, sizes)),
             sizes * layout.subspace(residuals).scale,
             None if is_open else person.window_mean(None),
+            background if is_alone else None,
         )
 
     def rows_in(self, grid: Sensors) -> Array:

@@ -18,18 +18,18 @@ from mne_stbeamformer.components.math.noise.background import (
 from mne_stbeamformer.components.math.noise.covariance import fit_auto
 from mne_stbeamformer.components.math.noise.layout import Layout
 from mne_stbeamformer.components.math.shapes import Shapes
+from mne_stbeamformer.components.math.spectrum import Spectrum
 from mne_stbeamformer.components.math.targets import Targets
 from mne_stbeamformer.core.contrast import Labellings
 from mne_stbeamformer.core.residuals import Residuals
 
-FORMS = pytest.mark.parametrize("n", [16, 70], ids=["few trials", "many trials"])
 TEST, N_PRIOR = np.arange(4), 10
 
 
 class Problem:
     """A fold of 5 channels × 6 times, and the same quantities by dense algebra."""
 
-    def __init__(self, n, seed=0):
+    def __init__(self, n, seed=0, corrected=False):
         random = np.random.default_rng([n, seed])
         sides = np.arange(n) % 2
         self.shapes = Shapes(
@@ -42,11 +42,18 @@ class Problem:
         trials = random.normal(size=(5, 5)) @ random.normal(size=(n, 5, 6)).cumsum(2)
         trials += 6 * sides[:, None, None] * self.shapes.others[1]
         self.residuals = Residuals.of(trials)
-        self.noise = fit_auto(self.residuals, Layout()).without(TEST)
+        whole = fit_auto(self.residuals, Layout())
+        self.noise = whole.without(TEST)
         self.weights = self.noise.ridge.weights[:-1]
         labels = Labellings(1.0 - 2 * sides[None], sides[None], sides[None], False, 2)
         self.labels = labels.shuffled(np.array([np.arange(n), random.permutation(n)]))
         self.filters = MatchedFilters.of(self.noise, self.shapes, np.ones((n, 1)), TEST)
+        self.spectrum = Spectrum.of(self.filters.gains[:N_PRIOR, :N_PRIOR])
+        if corrected:
+            filters = MatchedFilters.of(whole, self.shapes, np.ones((n, 1)), TEST[:0])
+            self.filters = filters.without(TEST)
+            spectrum = Spectrum.of(filters.gains[:N_PRIOR, :N_PRIOR])
+            self.spectrum = spectrum.plus(self.filters.added)
         regressors = self.labels.regressor(self.weights)[0]
         self.effects = self.filters.effects(regressors[..., None])
 
@@ -70,13 +77,20 @@ class Problem:
         return matched @ self.dense_shapes.T, matched @ difference
 
     def departure(self):
-        departure = Departure.of(self.filters, self.effects, N_PRIOR, 3.0)
+        departure = Departure.of(self.filters, self.effects, self.spectrum, 3.0)
         return departure, 3.0 * VARIANCES / self.effects.spread
 
 
-@FORMS
-def test_a_folds_amplitudes_equal_a_dense_fit_on_the_other_trials(n):
-    problem = Problem(n)
+@pytest.fixture(
+    params=[(16, False), (70, False), (16, True), (70, True)],
+    ids=["few trials", "many trials", "few, from all", "many, from all"],
+)
+def problem(request):
+    n, corrected = request.param
+    return Problem(n, corrected=corrected)
+
+
+def test_a_folds_amplitudes_equal_a_dense_fit_on_the_other_trials(problem):
     templates = np.random.default_rng(0).normal(size=(2, 1, 11))
     targets = Targets.exact(1, problem.shapes.others[-1:])
     found = problem.filters.amplitudes(templates, problem.effects, targets)
@@ -90,9 +104,8 @@ def test_a_folds_amplitudes_equal_a_dense_fit_on_the_other_trials(n):
         assert_allclose(found[row, :, 0], scored.reshape(5, -1) @ weights, atol=1e-9)
 
 
-@FORMS
-def test_the_weights_are_the_dense_precision_times_the_template(n):
-    problem, rows = Problem(n), np.eye(12)[[0, 10]]
+def test_the_weights_are_the_dense_precision_times_the_template(problem):
+    rows = np.eye(12)[[0, 10]]
     regressor = problem.labels.regressor(problem.weights)[0][:1].T
     found = problem.filters.weights(problem.shapes, rows, regressor).reshape(2, -1)
     assert_allclose(
@@ -100,9 +113,7 @@ def test_the_weights_are_the_dense_precision_times_the_template(n):
     )
 
 
-@FORMS
-def test_a_person_alone_gets_the_mean_of_the_dense_gaussian_mixture(n):
-    problem = Problem(n)
+def test_a_person_alone_gets_the_mean_of_the_dense_gaussian_mixture(problem):
     departure, variances = problem.departure()
     for row in range(2):
         gains, matched = (
@@ -118,10 +129,8 @@ def test_a_person_alone_gets_the_mean_of_the_dense_gaussian_mixture(n):
         )
 
 
-@FORMS
 @pytest.mark.parametrize("known", [N_PRIOR, N_PRIOR + 1], ids=["learned", "given"])
-def test_a_persons_template_follows_from_the_dense_posterior(n, known):
-    problem = Problem(n)
+def test_a_persons_template_follows_from_the_dense_posterior(problem, known):
     departure, variances = problem.departure()
     common = np.random.default_rng(1).normal(size=(2, known))
     metric = (problem.dense_shapes @ problem.dense_shapes.T)[:known, :known]
@@ -146,6 +155,17 @@ def test_a_persons_template_follows_from_the_dense_posterior(n, known):
         assert_allclose(found[row], expected, atol=1e-8)
         label_free = problem.filters.gains[:known, :known]
         assert found_gains[row, 0] == pytest.approx(expected @ label_free @ expected)
+
+
+def test_leaving_out_a_whole_class_and_an_outlier_equals_a_fit_without_them():
+    problem = Problem(16)
+    residuals = Residuals.around(problem.residuals.trials, np.arange(16) != 3)
+    noise, design = fit_auto(residuals, Layout()), indicators(1 * (np.arange(16) < 2))
+    refit = MatchedFilters.of(noise.without(TEST), problem.shapes, design, TEST)
+    found = MatchedFilters.of(noise, problem.shapes, design, TEST[:0]).without(TEST)
+    assert_allclose(found.gains, refit.gains, atol=1e-10)
+    assert_allclose(found.outputs, refit.outputs, atol=1e-10)
+    assert found.noise_level(N_PRIOR) == pytest.approx(refit.noise_level(N_PRIOR))
 
 
 def test_the_common_template_is_the_dense_posterior_of_all_people():

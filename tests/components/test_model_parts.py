@@ -138,7 +138,21 @@ def test_loud_trials_do_not_own_the_sample_covariance():
 def test_folds_share_a_whitening_only_if_it_cancels_little_of_a_trial():
     trials = np.random.default_rng(0).normal(size=(1000, 6, 8))
     assert Recipe().may_share(Residuals.of(trials))
-    assert not Recipe().may_share(Residuals.of(trials[:50]))
+    assert not Recipe().may_share(Residuals.of(trials[:50]), restores=True)
+
+
+def test_one_persons_effect_keeps_its_size_if_folds_share_a_whitening(monkeypatch):
+    def effect(epochs):
+        settings = dict(contrast=("present", "absent"), tmin=0.3, tmax=0.5, roi="Cz")
+        means = stb.fit_study(epochs, **settings).table.groupby("side")["amplitude"]
+        return means.mean().diff().iloc[-1]
+
+    people = [stb.simulation.simulate_erp(180, rng=seed).epochs for seed in range(6)]
+    shared = [*map(effect, people)]
+    monkeypatch.setattr(Recipe, "may_share", lambda *_, **__: False)
+    apart = [*map(effect, people)]
+    assert not np.allclose(shared, apart)
+    assert np.mean(shared) == pytest.approx(np.mean(apart), rel=0.02)
 
 
 def test_the_background_comes_from_a_sample_of_the_whole_recording():

@@ -1,7 +1,7 @@
 """One person's trials, and filters whose template is adapted to them."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -9,12 +9,16 @@ from ...core.contrast import Labellings
 from ...core.residuals import Residuals
 from ...core.typing import Array
 from .crossfit import Fold, Mapper, Scores, cross_fit, in_turn
-from .departure import Departure, Lent
-from .hierarchy import Evidence
+from .departure import LOG_PRIOR_IF_GIVEN, Departure, Lent
+from .hierarchy import LOG_PRIOR, Evidence
 from .lcmv import Recipe, mixed
 from .matched import Effects, MatchedFilters, indicators
+from .noise.background import Background
+from .noise.covariance import around_background
+from .noise.model import NoiseModel
 from .noise.whitening import Whitening
 from .shapes import Shapes
+from .spectrum import Spectrum
 from .targets import Targets
 
 # A mean of this share of the trials is as precise as a difference between two halves.
@@ -29,6 +33,7 @@ class Adaptation:
     ``given`` holds one template or none. ``window`` holds the cosines' samples in the
     component's window, within which templates are compared. ``unit`` is the usual
     variance of the contrast's regressor, which sets the size of effect to expect.
+    ``background`` is that of all trials, if it has been fitted already.
     """
 
     residuals: Residuals
@@ -39,6 +44,7 @@ class Adaptation:
     targets: Targets
     window: Array
     unit: float
+    background: Background | None = None
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -51,10 +57,10 @@ class Adaptation:
 
     def evidence(self, labellings: Labellings) -> Evidence:
         """Return what all of this person's trials say of the common template."""
-        filters, effects = self._matched(self._whole, labellings, self.prior)
-        weights = filters.noise.ridge.weights[:-1]
-        n_trials = labellings.nominal_trials(weights) * _BALANCED / self.unit
-        return Evidence.of(filters, effects, len(self.prior), n_trials)
+        filters = _filters(self._noise, self.prior, labellings)
+        effects = _effects(filters, labellings)
+        n_trials = labellings.nominal_trials(filters.trial_weights) * _BALANCED
+        return Evidence.of(filters, effects, len(self.prior), n_trials / self.unit)
 
     def score(
         self, labellings: Labellings, lent: Array | None, mapper: Mapper = in_turn
@@ -63,17 +69,39 @@ class Adaptation:
 
         A person who is lent no template is alone.
         """
-        start = self._compared(lent)
+        start, shared = self._compared(lent), None
+        if self.recipe.may_share(self.residuals, restores=True):
+            shared = self._noise
+        n_rows = max(len(labellings), 0 if lent is None else len(lent))
+        n_left_out = np.bincount(self.folds).max()
+        whole = None
+        # Correcting one fit for each fold pays only while the corrections are small.
+        if shared and 3 * n_rows * n_left_out < len(self.prior):
+            whole = _filters(shared, self.shapes, labellings)
+            of_whole = self._spectrum(whole)
 
         def measure(fold: Fold) -> tuple[Array, Array]:
-            filters, effects = self._matched(fold, labellings, self.shapes)
-            templates, gains = self._templates(filters, effects, labellings, start)
+            if whole:
+                filters = whole.without(fold.test)
+                spectrum = of_whole.plus(filters.added)
+            else:
+                filters = _filters(fold.noise(), self.shapes, labellings, fold.test)
+                spectrum = self._spectrum(filters)
+            effects = _effects(filters, labellings)
+            templates, gains = self._templates(
+                filters, effects, spectrum, labellings, start
+            )
             outputs = filters.amplitudes(
                 templates[:, None], effects, self.targets, gains
             )
+            if shared:
+                # That whitening has seen these trials, and cancels a little of them.
+                outputs[:, :-1] /= 1 - shared.leverage
             return outputs, self.shapes.combine(templates[:1])
 
-        return cross_fit(self.residuals, self.folds, self.recipe, measure, mapper)
+        return cross_fit(
+            self.residuals, self.folds, self.recipe, measure, mapper, shared
+        )
 
     def effects(self, labels: Labellings, lent: Array) -> Array:
         """Return the contrast of the amplitudes for each lent template, as a column."""
@@ -82,27 +110,35 @@ class Adaptation:
 
     def filter(self, labels: Labellings, lent: Array | None) -> tuple[Array, Array]:
         """Return the weights and the template that all trials give."""
-        filters, effects = self._matched(self._whole, labels, self.shapes)
-        template = self._templates(filters, effects, labels, self._compared(lent))[0]
+        filters = _filters(self._noise, self.shapes, labels)
+        effects, spectrum = _effects(filters, labels), self._spectrum(filters)
+        start = self._compared(lent)
+        template = self._templates(filters, effects, spectrum, labels, start)[0]
         count = len(self.shapes)
         template = np.pad(template, ((0, 0), (0, count - template.shape[1])))
         rows = np.vstack([template, np.eye(count)[count - len(self.targets.fixed) :]])
-        regressor = labels.regressor(filters.noise.ridge.weights[:-1])[0]
+        regressor = labels.regressor(filters.trial_weights)[0]
         solved = filters.weights(self.shapes, rows, regressor.T)
         shapes = self.shapes.combine(rows)
         return mixed(solved, shapes, self.targets), shapes[:1]
 
     def best_fit(self, labels: Labellings, templates: Array) -> int:
         """Return which of (templates, channels, cosines) the effect is most like."""
-        filters, effects = self._matched(self._whole, labels, Shapes.of(templates))
+        filters = _filters(self._noise, Shapes.of(templates), labels)
+        effects = _effects(filters, labels)
         matched, information = effects.matched[0, 0], effects.information[0, 0]
         gains = np.diag(filters.gains) + information * matched**2
         return int(np.argmax(matched**2 / np.where(gains > 0, gains, np.inf)))
 
     @cached_property
-    def _whole(self) -> Fold:
-        noise = cache(lambda: self.recipe.noise(self.residuals))
-        return Fold(self.residuals.rows, _NOBODY, noise)
+    def _noise(self) -> NoiseModel:
+        """The noise model of all trials."""
+        if self.background is None:
+            return self.recipe.noise(self.residuals)
+        return around_background(self.residuals, self.background)
+
+    def _spectrum(self, filters: MatchedFilters) -> Spectrum:
+        return Spectrum.of(filters.gains[: len(self.prior), : len(self.prior)])
 
     def _compared(self, lent: Array | None) -> Lent | None:
         """Compare templates by their plain products within the window."""
@@ -114,34 +150,35 @@ class Adaptation:
             lent, self.shapes.gram(Whitening(space.reducer, self.window, ones))
         )
 
-    def _matched(
-        self, fold: Fold, labellings: Labellings, shapes: Shapes
-    ) -> tuple[MatchedFilters, Effects]:
-        noise = fold.noise()
-        design = np.hstack(
-            [indicators(labellings.fixed_classes), labellings.covariates]
-        )
-        filters = MatchedFilters.of(noise, shapes, design, fold.test)
-        regressors = labellings.regressor(noise.ridge.weights[:-1])[0]
-        return filters, filters.effects(regressors[..., None])
-
     def _templates(
         self,
         filters: MatchedFilters,
         effects: Effects,
+        spectrum: Spectrum,
         labellings: Labellings,
         start: Lent | None,
     ) -> tuple[Array, Array | None]:
         """Return a template for each labelling, and its gain if that is known."""
         if start is not None and not effects.spread.any():
             return start.templates, None
-        n_nominal = _BALANCED * float(
-            filters.noise.ridge.weights[:-1] @ labellings.is_inside
-        )
-        departure = Departure.of(filters, effects, len(self.prior), n_nominal)
+        n_nominal = _BALANCED * float(filters.trial_weights @ labellings.is_inside)
+        log_prior = LOG_PRIOR_IF_GIVEN if len(self.given) else LOG_PRIOR
+        departure = Departure.of(filters, effects, spectrum, n_nominal, log_prior)
         if start is None:
             return filters.at_fitted_size(
                 self.prior.simplified(departure.alone()), effects
             ), None
         templates, gains = departure.near(start)
         return templates, gains[..., None]
+
+
+def _filters(
+    noise: NoiseModel, shapes: Shapes, labellings: Labellings, test: Array = _NOBODY
+) -> MatchedFilters:
+    """Fit the shapes' filters around all that relabelling leaves as it is."""
+    design = np.hstack([indicators(labellings.fixed_classes), labellings.covariates])
+    return MatchedFilters.of(noise, shapes, design, test)
+
+
+def _effects(filters: MatchedFilters, labellings: Labellings) -> Effects:
+    return filters.effects(labellings.regressor(filters.trial_weights)[0][..., None])

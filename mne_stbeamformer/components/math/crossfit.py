@@ -56,9 +56,15 @@ def cross_fit(
     recipe: Recipe,
     measure: Measure,
     mapper: Mapper = in_turn,
+    shared: NoiseModel | None = None,
 ) -> Scores:
-    """Measure each fold. Only trials in ``residuals.rows`` are ever fitted."""
-    shared = recipe.noise(residuals) if recipe.may_share(residuals) else None
+    """Measure each fold. Only trials in ``residuals.rows`` are ever fitted.
+
+    ``shared`` is the noise model of all trials, if the folds may share its whitening
+    and the caller has fitted it already.
+    """
+    if shared is None and recipe.may_share(residuals):
+        shared = recipe.noise(residuals)
 
     def score(test: Array) -> tuple[Array, Array]:
         training = residuals.without(test)

@@ -2,8 +2,8 @@
 
 Their difference wave d has the log-likelihood n (θᵀh - θᵀGθ / 2), for the matched
 outputs h = AΣ⁻¹d and the gains G = AΣ⁻¹Aᵀ. G is that of the matched filters, which no
-label changes, plus ι hhᵀ for taking the effect out of Σ. So on the eigenvectors of the
-first part, δ's posterior covariance is diagonal but for one rank.
+label changes, plus ι hhᵀ for taking the effect out of Σ. So δ's posterior covariance
+is the same for all labellings, but for one rank.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,10 @@ from ...core.batches import blocks
 from ...core.typing import Array
 from .hierarchy import LOG_PRIOR, VARIANCES
 from .matched import Effects, MatchedFilters
+from .spectrum import Inverses, Spectrum
 
+# A given template may be quite right, so any small departure is as likely as another.
+LOG_PRIOR_IF_GIVEN = np.where(VARIANCES < 1, 0, LOG_PRIOR)
 # So many values of templates stay in the processor's cache.
 _CACHED = 2**15
 
@@ -48,41 +51,45 @@ class Lent:
 class Departure:
     """δ's posterior, for each labelling and each of its variances on the grid.
 
-    Without the labels' part, G has the ``eigenvalues`` and ``axes``, and δ's covariance
-    is a diagonal V in ``variance``, which is (grid, axes). ``noise_level`` scales Σ.
+    Without the labels' part, G has the ``spectrum``, and δ has the ``covariances`` V.
+    ``noise_level`` scales Σ.
     """
 
     gains: Array
-    eigenvalues: Array
-    axes: Array
-    variance: Array
+    spectrum: Spectrum
+    covariances: Inverses
     log_prior: Array
     noise_level: float
     effects: Effects
 
     @classmethod
     def of(
-        cls, filters: MatchedFilters, effects: Effects, count: int, n_nominal: float
+        cls,
+        filters: MatchedFilters,
+        effects: Effects,
+        spectrum: Spectrum,
+        n_nominal: float,
+        log_prior: Array = LOG_PRIOR,
     ) -> "Departure":
-        """Fit the first ``count`` shapes to the effects.
+        """Fit the first shapes, whose gains have the ``spectrum``, to the effects.
 
         The grid is set for ``n_nominal`` trials, which no labelling changes.
         """
-        level = filters.noise_level(count)
-        eigenvalues, axes = np.linalg.eigh(filters.gains[:count, :count])
-        grid = (VARIANCES * n_nominal / level)[:, None]
-        widening = 1 + grid * eigenvalues.clip(0)
-        log_prior = LOG_PRIOR - np.log(widening).sum(axis=1) / 2
-        variance = grid / widening
-        return cls(
-            filters.gains, eigenvalues, axes, variance, log_prior, level, effects
-        )
+        level = filters.noise_level(len(spectrum.axes))
+        covariances = spectrum.inverses(VARIANCES * n_nominal / level)
+        log_prior = log_prior - covariances.log_determinants / 2
+        return cls(filters.gains, spectrum, covariances, log_prior, level, effects)
+
+    @property
+    def axes(self) -> Array:
+        """The (shapes, axes) on which all is computed."""
+        return self.spectrum.axes
 
     def alone(self) -> Array:
         """Return the posterior mean of the effect, for a person who is lent nothing."""
         matched, shrinkage, log_evidence = self._without_template()
         shares = softmax(log_evidence, axis=1) * shrinkage
-        return shares @ self.variance * matched @ self.axes.T
+        return self.covariances.mixed(shares, matched) @ self.axes.T
 
     def near(self, lent: Lent) -> tuple[Array, Array]:
         """Return the person's templates a near the lent ones μ, and each aᵀGa.
@@ -107,13 +114,14 @@ class Departure:
         evidence for each variance.
         """
         matched = self.effects.matched[:, 0, : len(self.axes)] @ self.axes
-        energy = matched**2 @ self.variance.T
+        energy = self.covariances.products(matched, matched)
         shrinkage = 1 / (1 + self.effects.information[:, 0] * energy)
         fit = self.effects.spread / self.noise_level * energy * shrinkage
         return matched, shrinkage, (fit + np.log(shrinkage)) / 2 + self.log_prior
 
     def _near(self, lent: Lent) -> tuple[Array, Array]:
         mu, count, effects = lent.templates, len(self.axes), self.effects
+        products, mixed = self.covariances.products, self.covariances.mixed
         matched, shrinkage, log_evidence = self._without_template()
         information = effects.information[:, 0]
         downdate, precision = information * shrinkage, effects.spread / self.noise_level
@@ -123,8 +131,8 @@ class Departure:
         gain = plain_gain + information * output**2
 
         # The size g has a flat prior, and this precision once δ is integrated out.
-        with_effect = self._products(overlap, matched)
-        explained = self._products(overlap, overlap) - downdate * with_effect**2
+        with_effect = products(overlap, matched)
+        explained = products(overlap, overlap) - downdate * with_effect**2
         certainty = (precision * (gain - explained)).clip(np.finfo(float).tiny ** 0.25)
         size = precision * (output - shrinkage * with_effect) / certainty
         log_evidence = log_evidence + (certainty * size**2 - np.log(certainty)) / 2
@@ -134,19 +142,19 @@ class Departure:
         toward_effect = shrinkage + size * downdate * with_effect
         norm = np.vecdot(lent.dual, mu)[:, None]
         dual = lent.dual[:, :count] @ self.axes
-        along = toward_effect * self._products(dual, matched)
-        along -= size * self._products(dual, overlap)
+        along = toward_effect * products(dual, matched)
+        along -= size * products(dual, overlap)
         shares = size + along / np.where(norm > 0, norm, 1) + certainty**-0.5
         shares *= probability
-        departure = shares * toward_effect @ self.variance * matched
-        departure -= shares * size @ self.variance * overlap
+        departure = mixed(shares * toward_effect, matched)
+        departure -= mixed(shares * size, overlap)
         weight = np.sum(shares * size + probability / certainty, axis=1, keepdims=True)
 
         templates = weight * mu
         templates[:, :count] += departure @ self.axes.T
         cross = np.vecdot(departure, plain_overlap)[:, None]
         gains = weight**2 * plain_gain + 2 * weight * cross
-        gains += (departure**2 @ self.eigenvalues)[:, None]
+        gains += np.vecdot(self.spectrum.times(departure), departure)[:, None]
         length = np.vecdot(templates @ lent.metric, templates)[:, None]
         scale = norm / np.where(length > 0, length, np.inf)
         templates *= np.sqrt(scale)
@@ -156,7 +164,7 @@ class Departure:
         """Return Ga on the axes, and aᵀGa, for the part of G that no label changes."""
         count, known = len(self.axes), templates.shape[1]
         inside, given = templates[:, :count] @ self.axes, templates[:, count:]
-        overlap = self.eigenvalues * inside
+        overlap = self.spectrum.times(inside)
         gain = np.vecdot(overlap, inside)
         if given.size:
             through = given @ self.gains[count:known, :known]
@@ -164,9 +172,3 @@ class Departure:
             gain += np.vecdot(through, templates)
             gain += np.vecdot(through[:, :count], templates[:, :count])
         return overlap, gain[:, None]
-
-    def _products(self, first: Array, second: Array) -> Array:
-        """Return firstᵀ V second, for each labelling and each V on the grid."""
-        if len(second) == 1:
-            return first @ (self.variance * second).T
-        return (first * second) @ self.variance.T

@@ -16,8 +16,9 @@ from .noise.model import NoiseModel
 from .noise.whitening import leverage
 from .targets import Targets
 
-# The most by which a whitening that all folds share may shrink amplitudes.
-_HARMLESS = 0.02
+# The most of a trial that a whitening may cancel, if all folds are to share it; and the
+# same if the amplitudes are scaled back up, which is only roughly right.
+_HARMLESS, _RESTORABLE = 0.02, 0.04
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,12 @@ class Recipe:
             return self.noise(residuals)
         return fit_estimator(residuals, self.layout, self.cov)
 
-    def may_share(self, residuals: Residuals) -> bool:
+    def may_share(self, residuals: Residuals, restores: bool = False) -> bool:
         """Say whether one whitening, which has seen all trials, may serve each fold."""
         n_courses = min(self.layout.n_cosines or np.inf, residuals.n_times)
         shape = n_courses, self.layout.subspace(residuals).rank
-        return self.is_default and leverage(len(residuals.rows), *shape) <= _HARMLESS
+        most = _RESTORABLE if restores and self.borrowed is None else _HARMLESS
+        return self.is_default and leverage(len(residuals.rows), *shape) <= most
 
 
 def unit_gain_weights(covariance: Covariance, templates: Array) -> Array:

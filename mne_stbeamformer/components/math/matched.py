@@ -5,7 +5,7 @@ on the labels. But it differs from the covariance around a fixed design by a low
 which is all that each labelling needs to compute.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,18 +38,21 @@ class Effects:
 
 @dataclass(frozen=True)
 class MatchedFilters:
-    """``gains`` is AΣ⁻¹Aᵀ, and ``outputs`` is XΣ⁻¹Aᵀ for the ``scored`` trials X.
+    """``gains`` is AΣ⁻¹Aᵀ, for a Σ of the trials that have ``trial_weights``.
 
     This Σ is centred on the fixed design F alone. K - ``centring`` ``centring``ᵀ is the
-    ridge's K with F taken out, and ``duals`` is its product with the trials' ZAᵀ.
+    ridge's K with F taken out, and ``duals`` is its product with the trials'
+    ``overlap`` ZAᵀ. ``added``ᵀ ``added`` is what :meth:`without` has added to the gains.
     """
 
     noise: NoiseModel
+    trial_weights: Array
+    overlap: Array
     centring: Array
     duals: Array
     gains: Array
     scored: Array
-    outputs: Array
+    added: Array
 
     @classmethod
     def of(
@@ -62,9 +65,32 @@ class MatchedFilters:
         overlap = shapes.overlap(noise.whitening, ridge.trials)
         duals = _centred_dual(ridge, centring, overlap)
         gains = shapes.gram(noise.whitening) - overlap.T @ duals
-        scored = np.append(test, -1)
-        outputs = overlap[scored] - ridge.predict(scored, duals)
-        return cls(noise, centring, duals, gains, scored, outputs)
+        weights, scored = ridge.weights[:-1], np.append(test, -1)
+        return cls(noise, weights, overlap, centring, duals, gains, scored, gains[:0])
+
+    def without(self, test: Array) -> "MatchedFilters":
+        """Leave out some trials and score them, by giving each a column of F."""
+        ridge, weights = self.noise.ridge, self.trial_weights.copy()
+        weights[test] = 0
+        columns = np.arange(len(self.duals))[:, None] == test
+        columns = _centred_dual(ridge, self.centring, 1.0 * columns)
+        root = _inverse_root(columns[test], ridge.diagonal[test])
+        centring, added = columns @ root, root.T @ self.duals[test]
+        return replace(
+            self,
+            trial_weights=weights,
+            centring=np.hstack([self.centring, centring]),
+            duals=self.duals - centring @ added,
+            gains=self.gains + added.T @ added,
+            scored=np.append(test, -1),
+            added=added,
+        )
+
+    @property
+    def outputs(self) -> Array:
+        """XΣ⁻¹Aᵀ for the ``scored`` trials X."""
+        fitted = self.noise.ridge.predict(self.scored, self.duals)
+        return self.overlap[self.scored] - fitted
 
     def effects(self, regressors: Array) -> Effects:
         """Regress the training trials on (labellings, trials, regressors) values."""
@@ -76,7 +102,7 @@ class MatchedFilters:
             return columns.T.reshape(n_labellings, count, -1)
 
         information = stacked(values) @ stacked(duals).mT
-        spread = stacked(values) ** 2 @ ridge.weights
+        spread = stacked(values[:-1]) ** 2 @ self.trial_weights
         root = _inverse_root(information, spread / ridge.penalty)
         matched = root @ root.mT @ stacked(self.duals.T @ values)
         leak = stacked(ridge.predict(self.scored, duals))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.residuals import Residuals, combine
-from ....core.subspace import principal_axes, spatial_covariance
+from ....core.subspace import RANK_TOLERANCE, principal_axes, spatial_covariance
 from ....core.typing import Array
 from .cosines import along_time, cosines
 from .layout import Layout
@@ -114,7 +114,7 @@ class Background:
         """Return orthonormal trial scores of components that rival the background."""
         whitening, total = self.whitening, self.whitened_variance.sum()
         cells = whitening.rows(Residuals.of(residuals.pilot()))
-        eigenvalues, scores = _spectrum(cells)
+        eigenvalues, scores = _spectrum(cells, _products(cells))
         edge = (1 + np.sqrt(total / len(cells))) ** 2
         is_dominant = eigenvalues / len(cells) > max(_DOMINANCE * total, 4 * edge)
         if not is_dominant.any():
@@ -149,11 +149,16 @@ def _without_strong_components(trials: Array) -> Kronecker:
     for _ in range(_N_ROUNDS):
         axes = covariance.axes()
         whitening = _floored(axes)
-        eigenvalues, scores = _spectrum(whitening.white(trials))
+        cells = whitening.white(trials)
+        products = _products(cells)
+        # Eigenvectors take most of the time, and real recordings seldom need them.
+        eigenvalues = np.linalg.eigvalsh(products)[::-1]
+        eigenvalues = eigenvalues[eigenvalues > RANK_TOLERANCE * eigenvalues[0]]
         n_cells = np.sum(axes.variance / whitening.variance)
         edge = _noise_edge(eigenvalues, len(trials), n_cells)
         if not eigenvalues[0] > _STRONG * edge:
             break
+        eigenvalues, scores = _spectrum(cells, products)
         is_strong = eigenvalues > edge
         scores, kept = scores[:, is_strong], np.sqrt(edge / eigenvalues[is_strong])
         flat -= scores * (1 - kept) @ (scores.T @ flat)
@@ -161,11 +166,16 @@ def _without_strong_components(trials: Array) -> Kronecker:
     return covariance
 
 
-def _spectrum(cells: Array) -> tuple[Array, Array]:
+def _products(cells: Array) -> Array:
+    """Return the products of all trials or of all cells, whichever are fewer."""
+    return cells @ cells.T if len(cells) <= cells.shape[1] else cells.T @ cells
+
+
+def _spectrum(cells: Array, products: Array) -> tuple[Array, Array]:
     """Return the squared singular values, largest first, and the trials' scores."""
+    values, vectors = principal_axes(products)
     if len(cells) <= cells.shape[1]:
-        return principal_axes(cells @ cells.T)
-    values, vectors = principal_axes(cells.T @ cells)
+        return values, vectors
     return values, cells @ vectors / np.sqrt(values)
 
 

@@ -32,11 +32,16 @@ def fit_auto(
     residuals: Residuals, layout: Layout, borrowed: Kronecker | None = None
 ) -> NoiseModel:
     """Return the sample covariance, shrunk toward the background."""
-    background = Background.fit(residuals, layout, borrowed)
+    model = around_background(residuals, Background.fit(residuals, layout, borrowed))
+    # One person's trial has little say in a background that is partly borrowed.
+    return model if borrowed is None else replace(model, leverage=0.0)
+
+
+def around_background(residuals: Residuals, background: Background) -> NoiseModel:
+    """Return the same for a background that was fitted on these trials."""
     penalty = TRIALS_PER_DIMENSION * background.whitened_variance.sum()
     model = NoiseModel.of(residuals, background.whitening, penalty, robust=True)
-    own = background.leverage(len(residuals.rows)) if borrowed is None else 0.0
-    return replace(model, leverage=own)
+    return replace(model, leverage=background.leverage(len(residuals.rows)))
 
 
 def fit_oas(residuals: Residuals, layout: Layout) -> NoiseModel:

@@ -150,7 +150,7 @@ def one_person(n_runs):
 def main():
     quick = start(__doc__)
     warnings.simplefilter("ignore", RuntimeWarning)
-    against_whole_studies(whole_studies(3 if quick else 200), 2 if quick else 24)
+    against_whole_studies(whole_studies(3 if quick else 200), 2 if quick else 40)
     show("plan_halves", halves())
     show("plan_time", map(times, LARGE))
     show("plan_one_person", one_person(5 if quick else 100))

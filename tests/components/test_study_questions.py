@@ -11,7 +11,9 @@ from scipy import stats
 from statsmodels.stats.power import TTestIndPower, TTestPower
 
 import mne_stbeamformer as stb
-from mne_stbeamformer.study.planning import learning
+from mne_stbeamformer.core.contrast import Labellings
+from mne_stbeamformer.study.planning import effects, learning
+from mne_stbeamformer.study.planning.power import Truths
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*The fit is singular")
 SETTINGS = dict(contrast=("a", "b"), tmin=0.3, tmax=0.5, roi="Cz")
@@ -190,6 +192,19 @@ def test_all_of_a_pilot_is_measured_as_the_pilot_was(settings):
         study._measurement, study._cohort(), {None: np.arange(80)}
     )
     assert_allclose(again.table()["amplitude"], study.table["amplitude"], atol=1e-8)
+
+
+def test_a_slopes_noise_with_few_trials_is_that_of_least_squares():
+    random, levels = np.random.default_rng(0), np.zeros((1, 48), int)
+    sides = np.arange(48)[:, None] % 2 * 1.0
+    labels = Labellings(random.normal(size=(1, 48)), levels, levels, True, 1, sides)
+    truths = Truths(np.ones(1), np.zeros(1), np.ones(1), 24, effects._spent(labels))
+
+    def variance(n):
+        x = random.normal(size=(20000, n // 2, 2))
+        return np.mean(1 / np.sum((x - x.mean(1, keepdims=True)) ** 2, (1, 2)))
+
+    assert truths.noise_with(0.25) == pytest.approx(variance(12) / variance(48), 0.02)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

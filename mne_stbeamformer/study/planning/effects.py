@@ -17,7 +17,8 @@ class Effect:
     """A mean effect, its standard ``error``, and the variance of one person's.
 
     ``variance`` is known with ``freedom``. Of it, ``noise`` comes from the trials, of
-    which people have ``n_trials``. For a person alone it is all noise.
+    which people have ``n_trials``. For a person alone it is all noise. The share
+    ``spent`` of those trials goes into fitting a slope, and not into its precision.
     """
 
     size: float
@@ -26,6 +27,7 @@ class Effect:
     freedom: int
     noise: float
     n_trials: float
+    spent: float
 
     @classmethod
     def of(
@@ -50,11 +52,11 @@ class Effect:
         usual_noise = (
             errors**2 @ [trial_count(own) / usual for own in trials] / len(visits)
         )
+        spent = float(np.median([*map(_spent, labels)]))
         if len(visits) == 1:
             freedom = sum(own[2] for own in each)
-            return cls(
-                effects[0], np.sqrt(noise), usual_noise, freedom, usual_noise, usual
-            )
+            size, error = effects[0], np.sqrt(noise)
+            return cls(size, error, usual_noise, freedom, usual_noise, usual, spent)
         classes = np.zeros(len(visits), int) if groups is None else groups
         counts = np.bincount(classes)
         means = np.bincount(classes, effects) / counts
@@ -63,8 +65,20 @@ class Effect:
         size = means[0] if groups is None else means[1] - means[0]
         error = np.sqrt(variance * np.sum(1 / counts))
         # People may happen to agree better than their noise allows. New ones will not.
-        spread = max(variance - noise, 0)
-        return cls(size, error, spread + usual_noise, freedom, usual_noise, usual)
+        variance = max(variance - noise, 0) + usual_noise
+        return cls(size, error, variance, freedom, usual_noise, usual, spent)
+
+
+def _spent(labels: Labellings) -> float:
+    """Return the share of trials that a slope on a random predictor loses.
+
+    Its variance goes with 1 / (trials - other terms - 2).
+    """
+    if not labels.is_continuous:
+        return 0.0
+    others = np.c_[np.ones(len(labels.covariates)), labels.covariates]
+    others = others[labels.is_inside]
+    return min((np.linalg.matrix_rank(others) + 2) / len(others), 0.5)
 
 
 def trial_count(trials: Trials) -> float:

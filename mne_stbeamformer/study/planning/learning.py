@@ -2,9 +2,8 @@
 
 The pilot is measured again on parts of itself. If a filter that has learned from less
 were the full one plus noise, the correlation of their amplitudes would be the share of
-the effect size that is left. That holds for a template from fewer people. With fewer
-trials it is the least that is left, since part of the change is for neither better nor
-worse.
+the effect size that is left. That holds in a group. For a person alone it is the least
+that is left, since with few trials the guides take over, for neither better nor worse.
 """
 
 from collections.abc import Iterator
@@ -58,7 +57,7 @@ class Learning:
         template = _template_share(measurement, cohort) if learns and is_group else 0.0
         shares, variances = [1.0], [1.0]
         for parts, share in progress(list(_thinnings(measurement, least)), "Planning"):
-            variance = _retained(*_compared(measurement, cohort, parts)) ** -2
+            variance = _inflation(measurement, cohort, parts)
             shares.append(share)
             variances.append(max(variance, variances[-1], 1 + template))
         learning = cls(tuple(shares), tuple(variances), template)
@@ -146,8 +145,22 @@ def _template_share(measurement: Measurement, cohort: Cohort) -> float:
         halves[number % 2][name] = np.arange(len(own.trials.rows))
     n_people = subjects.max() + 1
     growth = (n_people - 1) / (n_people / 2 - 1)
-    correlation = _compared(measurement, cohort, halves)[0]
-    return float(min((correlation**-2 - 1) / (growth - 1), _MOST_NOISE))
+    added = _inflation(measurement, cohort, halves) - 1
+    return float(min(added / (growth - 1), _MOST_NOISE))
+
+
+def _inflation(measurement: Measurement, cohort: Cohort, parts: list[_Part]) -> float:
+    """Return the noise variance of filters that learn from a part, over the pilot's."""
+    rows = _compared(measurement, cohort, parts)
+    if measurement.subjects.any():
+        # A mean of variances, in which a person whose filter fails counts as in a test.
+        return float(np.mean(np.fmax(rows[:, 0], np.sqrt(1 - _MOST_NOISE)) ** -2))
+    correlation, rest, variance, size = rows.mean(axis=0)
+    # Folds that learn from each other double the variance of an effect.
+    error = (
+        np.sqrt(2 * variance / len(rows)) / abs(size) if size and variance else np.inf
+    )
+    return _retained(np.clip(correlation, 0.1, 1), rest / (size or 1), error) ** -2
 
 
 def _retained(correlation: float, rest: float, error: float) -> float:
@@ -159,14 +172,11 @@ def _retained(correlation: float, rest: float, error: float) -> float:
     return float(shares @ softmax(-0.5 * ((shares - correlation - rest) / error) ** 2))
 
 
-def _compared(
-    measurement: Measurement, cohort: Cohort, parts: list[_Part]
-) -> tuple[float, float, float]:
+def _compared(measurement: Measurement, cohort: Cohort, parts: list[_Part]) -> Array:
     """Compare the amplitudes of filters that learn from a part with the pilot's.
 
-    Returns their correlation within conditions. Then comes the effect on what the
-    pilot's do not predict of them, and its standard error, as shares of the pilot's
-    effect.
+    Each recording gives a row: their correlation within conditions, the effect on what
+    the pilot's do not predict of them, its variance, and the pilot's own effect.
     """
     key, rows = measurement.analysis.components[0], []
     for part in parts:
@@ -181,12 +191,7 @@ def _compared(
             effect, error, _ = true.of_trials(kept).estimate(rest, is_used)
             size = whole.trials.estimate(amplitudes)[0] / spreads[0]
             rows.append((correlation, effect[0], error[0] ** 2, size))
-    correlation, rest, variance, size = np.mean(rows, axis=0)
-    correlation = float(np.clip(correlation, 0.1, 1))
-    if not (size and variance):
-        return correlation, 0.0, np.inf
-    # Folds that learn from each other double the variance of an effect.
-    return correlation, rest / size, np.sqrt(2 * variance / len(rows)) / abs(size)
+    return np.array(rows)
 
 
 def _measured(measurement: Measurement, cohort: Cohort, part: _Part) -> Measurement:

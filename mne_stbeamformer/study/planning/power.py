@@ -15,13 +15,14 @@ class Truths:
     """What the population may be like: the pilot's estimate, and then draws around it.
 
     ``spread`` is the variance of people's true effects, and ``noise`` that of one
-    person's error with the pilot's ``n_trials``.
+    person's error with the pilot's ``n_trials``; ``spent`` is the effect's.
     """
 
     size: Array
     spread: Array
     noise: Array
     n_trials: float
+    spent: float
 
     @classmethod
     def of(
@@ -34,7 +35,12 @@ class Truths:
         noise = variance if is_alone else np.full_like(ratio, effect.noise)
         # An effect of the other sign is not the one that is looked for.
         size = (abs(effect.size) + errors).clip(0)
-        return cls(size, (variance - noise).clip(0), noise, effect.n_trials)
+        spread = (variance - noise).clip(0)
+        return cls(size, spread, noise, effect.n_trials, effect.spent)
+
+    def noise_with(self, share: float) -> Array:
+        """Return one person's noise with a share of the pilot's trials."""
+        return self.noise * (1 - self.spent) / max(share - self.spent, share / 10)
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,7 @@ class Question:
             if n_people > 1
             else self.n_conditions * n_trials - 2
         )
-        noise, count, alpha = truths.noise / share, np.ones(1), self.alpha
+        noise, count, alpha = truths.noise_with(share), np.ones(1), self.alpha
         if self.is_permuted:
             # The test pays for the template's error, as an F test does for more terms.
             noise = own * noise

@@ -40,23 +40,24 @@ def study(people, random, n_people, n_trials, size, cosine, template_cosine):
         waves = np.exp(-0.5 * ((times - np.reshape(at, (-1, 1, 1))) / 0.05) ** 2)
         return scalp_map[:, None] * waves
 
-    found = []
+    found, truths = [], []
     for rows in random.choice(len(data), (n_people, n_trials), replace=False):
         late = random.permutation(n_trials) % 2
         truth = random.normal(0.4 + DELAY * (late - 0.5), JITTER)
         trials = data[rows] + size * peaks(cosine, 0.4)
         trials += random.normal(1, 0.2, (n_trials, 1, 1)) * peaks(1, truth)
         found.append(mne.EpochsArray(trials, background.info, tmin=times[0]))
-        found[-1].metadata = pd.DataFrame({"late": late, "truth": truth})
+        found[-1].metadata = pd.DataFrame({"late": late})
+        truths += [*truth]
     shape = peaks(template_cosine, 0.4)[0]
-    return found, mne.EvokedArray(shape, background.info, times[0])
+    return found, mne.EvokedArray(shape, background.info, times[0]), truths
 
 
 def measure(people, seed, n_people, n_trials, case):
     random = np.random.default_rng(FIRST_SEED + seed)
-    group, template = study(people, random, n_people, n_trials, *case)
+    group, template, truths = study(people, random, n_people, n_trials, *case)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        table = stb.compute_latencies(group, template)
+        table = stb.compute_latencies(group, template).assign(truth=truths)
     means = table.groupby("late")[["latency_unshrunk", "truth"]].mean()
     found, truth = means.diff().iloc[1]
     return found / truth, warned_of_size(caught)

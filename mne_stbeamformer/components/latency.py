@@ -103,8 +103,9 @@ def compute_latencies(
     -----
     RuntimeWarning
         If ``max_shift`` may cut latencies off, the component is too weak to time or
-        hard to tell from activity that does not move, or its amplitude differs much
-        between the conditions or with a column of the metadata.
+        hard to tell from activity that does not move, its amplitude differs much
+        between the conditions or with a column of the metadata, or the size of a
+        latency effect is in doubt.
 
     See Also
     --------

@@ -17,6 +17,9 @@ _DOUBTFUL_SIZE = 0.2
 # Single trials contradict the mean from this z, and by this share of the amplitude. In
 # real noise they tend to overstate the amplitude, by up to this z in each person.
 _CLEAR, _LEAST_SHARE, _OVERSTATED = 2.5, 0.1, 0.5
+# A latency effect at this p-value gets a warning if its size may be off by this share,
+# which is the end of a 90% interval.
+_EFFECT, _MOST_DOUBT, _REACH = 0.05, 0.3, 1.645
 # Amplitudes differ below this ratio, and below this p-value over all columns.
 _SIMILAR, _CHANCE = 0.75, 0.01
 # A number with more levels is split at its median. A level needs so many trials.
@@ -64,22 +67,52 @@ def warn_of_weakness(found: Estimates, is_cut_off: bool) -> bool:
 def warn_of_biases(people: list[Timing]) -> None:
     """Warn of biases that people share, which one person's trials may not reveal."""
     if people := [own for own in people if not own.is_weak]:
-        _warn_of_fixed_peak([own.doubts for own in people])
+        if not _warn_of_fixed_peak([own.doubts for own in people]):
+            _warn_of_unproven_size(people)
         _warn_of_amplitudes(people)
 
 
-def _warn_of_fixed_peak(doubts: list[Doubts]) -> None:
+def _warn_of_fixed_peak(doubts: list[Doubts]) -> bool:
     z = np.array([own.z for own in doubts])
     change = np.median([own.size_ratio for own in doubts]) - 1
     is_small = change < 0
     evidence = np.sum(-z if is_small else z - _OVERSTATED) / np.sqrt(len(z))
-    if evidence > _CLEAR and abs(change) > _LEAST_SHARE:
+    is_clear = bool(evidence > _CLEAR and abs(change) > _LEAST_SHARE)
+    if is_clear:
         warn(
             "A peak that does not move seems to lie under the component: the part "
             f"that moves from trial to trial is {'smaller' if is_small else 'larger'} "
             "than the average shows. Latency effects then come out too "
             f"{'small' if is_small else 'large'}, unless they move both peaks. Tests "
             "of whether there is one hold. If you know that peak, give it as nulls."
+        )
+    return is_clear
+
+
+def _warn_of_unproven_size(people: list[Timing]) -> None:
+    """Warn of a latency effect if the trials cannot rule out a large fixed peak."""
+    known = [own.doubts for own in people if abs(own.doubts.z) > 0]
+    if not known:
+        return
+    changes = np.array([own.size_ratio - 1 for own in known])
+    precisions = (np.array([own.z for own in known]) / changes) ** 2
+    change, error = np.average(changes, weights=precisions), precisions.sum() ** -0.5
+    if abs(change) + _REACH * error <= _MOST_DOUBT:
+        return
+    each = (own.table["latency_unshrunk"][own.design.index] for own in people)
+    latencies = np.concatenate([own - own.mean() for own in each])
+    design = pd.concat([own.design for own in people], ignore_index=True)
+    if found := [
+        name
+        for name, column in design.items()
+        if _differ(_by_level(latencies, column), _EFFECT)
+    ]:
+        what = CONDITIONS if CONDITIONS in found else listing(found)
+        warn(
+            f"The latency goes with {what}, and tests of that hold. But the size of "
+            f"the effect may be off by {_MOST_DOUBT:.0%} or more, because these trials "
+            "cannot rule out a peak under the component that does not move. For the "
+            "size, pool more people, or give that peak as nulls."
         )
 
 
@@ -116,19 +149,26 @@ def _extremes(
     amplitudes: Array, column: pd.Series, chance: float
 ) -> tuple[float, float] | None:
     """Return the least and the largest mean over a column's levels, if they differ."""
-    is_known = column.notna().to_numpy()
-    amplitudes, column = amplitudes[is_known], column[is_known]
-    if (
-        pd.api.types.is_any_real_numeric_dtype(column)
-        and column.nunique() > _MOST_LEVELS
-    ):
-        column = column.rank(pct=True) > 0.5
-    levels = pd.Series(amplitudes).groupby(column.astype(str).to_numpy())
-    samples = [own for _, own in levels if len(own) >= _FEWEST_TRIALS]
+    samples = _by_level(amplitudes, column)
     # Nobody asks for the latency of a condition without the component.
     largest = max((own.mean() for own in samples), default=0)
     samples = [own for own in samples if own.mean() > largest / 4]
-    if len(samples) < 2 or not stats.f_oneway(*samples).pvalue < chance:
+    if not _differ(samples, chance):
         return None
     least = min(own.mean() for own in samples)
     return (least, largest) if least < _SIMILAR * largest else None
+
+
+def _by_level(values: Array, column: pd.Series) -> list[pd.Series]:
+    """Return the values at each of a column's levels that has enough trials."""
+    is_known = column.notna().to_numpy()
+    values, column = values[is_known], column[is_known]
+    is_number = pd.api.types.is_any_real_numeric_dtype(column)
+    if is_number and column.nunique() > _MOST_LEVELS:
+        column = column.rank(pct=True) > 0.5
+    levels = pd.Series(values).groupby(column.astype(str).to_numpy())
+    return [own for _, own in levels if len(own) >= _FEWEST_TRIALS]
+
+
+def _differ(samples: list[pd.Series], chance: float) -> bool:
+    return len(samples) > 1 and bool(stats.f_oneway(*samples).pvalue < chance)

@@ -210,6 +210,21 @@ def test_a_group_reveals_a_fixed_peak_with_the_components_own_map():
         time(0.6)
 
 
+def test_an_effect_whose_size_the_trials_cannot_vouch_for_is_announced():
+    def is_warned(seeds, size, has_effect):
+        people = [_beside_a_fixed_peak(seed, size, n_trials=100) for seed in seeds]
+        for epochs, _, truth in people:
+            epochs.metadata = pd.DataFrame({"rt": truth}) if has_effect else None
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            stb.compute_latencies([own[0] for own in people], people[0][1])
+        return any("that does not move" in str(own.message) for own in caught)
+
+    assert sum(is_warned([seed], 0.6, True) for seed in range(6)) >= 5
+    # There is no size to get wrong without an effect, and a group can rule a peak out.
+    assert not any(is_warned([seed], 0, False) for seed in range(3))
+    assert not is_warned(range(6), 0, True)
+
+
 @pytest.mark.parametrize("kind", ["text", "predictor", "list"])
 def test_metadata_that_go_with_the_amplitude_are_named(kind):
     epochs, template, _ = _beside_a_fixed_peak(0)

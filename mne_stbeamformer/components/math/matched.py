@@ -42,7 +42,7 @@ class MatchedFilters:
 
     This Σ is centred on the fixed design F alone. K - ``centring`` ``centring``ᵀ is the
     ridge's K with F taken out, and ``duals`` is its product with the trials'
-    ``overlap`` ZAᵀ. ``added``ᵀ ``added`` is what :meth:`without` has added to the gains.
+    ``overlap`` ZAᵀ. ``added``ᵀ ``added`` is the gains' rise in :meth:`without`.
     """
 
     noise: NoiseModel

@@ -20,7 +20,7 @@ SPREAD = 0.3
 GIVEN, ADAPTED = "True template", "True template, adapted"
 LEARNED, WINDOW_MEAN = "Learned and adapted", "Window mean"
 # The runs without an effect, and with one.
-RUNS = {GIVEN: (200, 200), ADAPTED: (200, 80), LEARNED: (200, 120)}
+RUNS = {GIVEN: (200, 200), ADAPTED: (200, 120), LEARNED: (200, 120)}
 # Each kind of study: how its patients differ, its folds, and its predictors.
 STUDIES = {
     "noise": (None, ["rare", "cloze", "progress", "patient", "interaction"]),

@@ -123,7 +123,9 @@ def _members(numbered: mne.BaseEpochs, side: Any, least: int, counts: str) -> Ar
     return np.isin(np.arange(len(numbered)), positions)
 
 
-def per_epoch(epochs: mne.BaseEpochs, values: Any, name: str) -> Array:
+def per_epoch(
+    epochs: mne.BaseEpochs, values: Any, name: str, allow_missing: bool = False
+) -> Array:
     """Return one value per epoch, from a metadata column's name or from an array."""
     if isinstance(values, str):
         columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
@@ -139,7 +141,7 @@ def per_epoch(epochs: mne.BaseEpochs, values: Any, name: str) -> Array:
             f"{name} must have one value for each of the {len(epochs)} epochs; got "
             f"shape {array.shape}. A metadata column follows dropped epochs by itself."
         )
-    if len(missing := np.flatnonzero(pd.isna(array))):
+    if not allow_missing and len(missing := np.flatnonzero(pd.isna(array))):
         raise ValueError(
             f"{name} is missing for {len(missing)} epochs, first for epoch "
             f"{missing[0]}. Drop those epochs, or fill in the values."

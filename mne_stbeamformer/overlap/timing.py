@@ -7,9 +7,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._mne.conditions import per_epoch
 from .._mne.sensors import BREAKS, Sensors, event_rate
 from .._mne.times import span
-from .._runtime.messages import listing
 from ..core.typing import Array
 
 NEIGHBOUR = "the condition of the epoch before"
@@ -110,16 +110,8 @@ def _known_events(epochs: mne.BaseEpochs) -> dict[str, Array]:
 
 def seconds_per_epoch(epochs: mne.BaseEpochs, times: Any, name: str) -> Array:
     """Return a time within each epoch, from a metadata column or an array; or NaN."""
-    if isinstance(times, str):
-        columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
-        if times not in columns:
-            raise ValueError(
-                f"{name} names the metadata column {times!r}, but the epochs have "
-                f"{listing(columns, 20) or 'none'}."
-            )
-        times = epochs.metadata[times]
-    values = pd.Series(np.ravel(times)).infer_objects()
-    if len(values) != len(epochs) or not pd.api.types.is_numeric_dtype(values):
+    values = pd.Series(per_epoch(epochs, times, name, allow_missing=True))
+    if not pd.api.types.is_numeric_dtype(values := values.convert_dtypes()):
         raise ValueError(
             f"{name} must be a number for each of the {len(epochs)} epochs."
         )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import mne
 import numpy as np
+import pandas as pd
 
 from .._mne.sensors import check_kind, load_epochs
 from .._runtime.files import PathLike
@@ -63,6 +64,18 @@ def subject_numbers(names: Iterable[Any]) -> Array:
     """Return a number from 0 for each recording, which a person's visits share."""
     numbers: dict[Any, int] = {}
     return np.array([numbers.setdefault(subject_of(n), len(numbers)) for n in names])
+
+
+def subject_means(values: Any, names: Iterable[Any] | None = None) -> Array:
+    """Return a row for each subject: the mean of their visits, but for any NaN.
+
+    ``values`` has a row for each of the recordings ``names``, or maps names to rows.
+    """
+    if names is None:
+        names, values = values.keys(), list(values.values())
+    numbers, rows = subject_numbers(names), np.asarray(values, float)
+    means = pd.DataFrame(rows.reshape(len(rows), -1)).groupby(numbers).mean()
+    return means.to_numpy(copy=True).reshape(len(means), *rows.shape[1:])
 
 
 def is_file(person: Any) -> bool:

@@ -9,6 +9,8 @@ from .typing import Array
 
 # A draw that repeats the observed labels must tie with them, despite rounding.
 _TIE = 1e-9
+# People can tie, as when all are classified perfectly.
+_LEAST_ERROR = 1e-6
 
 Progress: TypeAlias = Callable[[list[slice], str], Iterable[slice]]
 
@@ -35,6 +37,22 @@ def reversals(n_people: int, n_draws: int, rng: np.random.Generator) -> Array:
         bits = np.arange(1, 2**n_people)[:, None] >> np.arange(n_people) & 1
         return 1 - 2 * bits
     return rng.choice([-1, 1], (n_draws, n_people))
+
+
+def standard_error(scores: Array) -> Array:
+    """Return the error of the mean over the first axis, which is people."""
+    return np.maximum(scores.std(axis=0, ddof=1) / np.sqrt(len(scores)), _LEAST_ERROR)
+
+
+def recombined_t(gains: Array, n_draws: int, rng: np.random.Generator) -> Array:
+    """Return (draws, tests) t over people, in draws of one labelling for each person.
+
+    ``gains`` is (people, labellings, tests). The true labels are among the labellings,
+    which makes a test exact however few those are.
+    """
+    drawn = rng.integers(gains.shape[1], size=(len(gains), n_draws))
+    each = (np.take_along_axis(test, drawn, 1) for test in gains.transpose(2, 0, 1))
+    return np.column_stack([own.mean(axis=0) / standard_error(own) for own in each])
 
 
 def random_shifts(length: int, n_draws: int, rng: np.random.Generator) -> Array:

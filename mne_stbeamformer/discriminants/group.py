@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._io.people import subject_numbers
+from .._io.people import subject_means, subject_numbers
 from .._io.runner import Runner
 from .._mne import channels
 from .._mne.common_grid import common_grid, on_grid
@@ -43,12 +43,6 @@ def for_each_person(
 def seeds(rng: np.random.Generator, people: Mapping[Any, Any]) -> list[int]:
     """Return a seed for each person, so that the order of work does not matter."""
     return rng.integers(2**63, size=len(people)).tolist()
-
-
-def by_subject(values: Mapping[Any, Any]) -> Array:
-    """Return a row for each person: the mean of their visits, which count once."""
-    numbers, rows = subject_numbers(values), np.array(list(values.values()))
-    return np.array([rows[numbers == n].mean(axis=0) for n in np.unique(numbers)])
 
 
 def count_subjects(names: Iterable[Any]) -> int:
@@ -135,8 +129,8 @@ def shares_of_mean(people: Mapping[Any, Maps]) -> Sensors:
     info, _ = common_grid(clocked)
     grid = Sensors(np.empty((0, info["nchan"], len(times))), info, times, None)
     values = {name: on_grid(grid, waves[name]) for name in waves}
-    present = by_subject({name: ~np.isnan(own) for name, own in values.items()})
-    sums = by_subject({name: np.nan_to_num(own) for name, own in values.items()})
+    present = subject_means({name: ~np.isnan(own) for name, own in values.items()})
+    sums = subject_means({name: np.nan_to_num(own) for name, own in values.items()})
     counts = np.sum(present > 0, axis=0)
     return replace(grid, data=sums / np.where(present > 0, present, 1) / counts)
 

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from .._io.people import subject_means
 from .._mne.results import as_evoked
 from .._runtime.files import PathLike
-from ..core.nulls import null_pvalues, null_threshold
+from ..core.nulls import null_pvalues, null_threshold, standard_error
 from ..core.typing import Array
 from .discriminator import Discriminator
 from .group import (
     NO_TEST,
     Maps,
-    by_subject,
     describe,
     shared_times,
     shares_of_mean,
     warn_if_alone,
 )
-from .math.group_az import recombined_maxima, standard_error, t_above_chance
+from .math.group_az import recombined_maxima, t_above_chance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,10 +51,10 @@ class GroupDiscriminator(Discriminator):
         shares = shares_of_mean({name: own[1] for name, own in fits.items()})
         projection, weights = shares.data.sum(axis=0)
         info, middle, count = shares.info, shares.times[0], len(shares.data)
-        az = by_subject({n: [own.az, *own.null_az] for n, own in people.items()})
+        az = subject_means({n: [own.az, *own.null_az] for n, own in people.items()})
         if len(usual.null_az):
             warn_if_alone(people)
-        intercepts = by_subject({n: own.intercept for n, own in people.items()})
+        intercepts = subject_means({n: own.intercept for n, own in people.items()})
         return cls(
             weights=as_evoked(weights, info, middle, "weights", count),
             intercept=float(intercepts.mean()),
@@ -97,7 +97,7 @@ class GroupDiscriminator(Discriminator):
             false, true, thresholds = own.roc
             thresholds[0] = thresholds[1]
             curves[name] = [np.interp(rates, false, y) for y in (true, thresholds)]
-        true, thresholds = by_subject(curves).mean(axis=0)
+        true, thresholds = subject_means(curves).mean(axis=0)
         return np.r_[0, rates], np.r_[0, true], np.r_[np.inf, thresholds]
 
     @property
@@ -131,7 +131,7 @@ class GroupDiscriminator(Discriminator):
             averages[name] = [
                 courses[s].mean(axis=0) for s in (own.labels, ~own.labels)
             ]
-        first, second = by_subject(averages).swapaxes(0, 1)
+        first, second = subject_means(averages).swapaxes(0, 1)
         return plot_discriminator(
             self.projection,
             times=self.times,
@@ -154,7 +154,7 @@ class GroupDiscriminator(Discriminator):
         )
 
     def _each(self, attribute: str) -> Array:
-        return by_subject({n: getattr(p, attribute) for n, p in self.people.items()})
+        return subject_means({n: getattr(p, attribute) for n, p in self.people.items()})
 
     def _summary(self) -> dict[str, str]:
         az, test = self._each("az"), NO_TEST

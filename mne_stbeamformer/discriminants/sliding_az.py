@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._io.people import People, load_person, named_people
+from .._io.people import People, load_person, named_people, subject_means
 from .._mne.conditions import Contrast, PerEpoch
 from .._mne.exchangeable import Blocks
 from .._mne.times import span, time_window
@@ -16,19 +16,18 @@ from .._runtime.memory import check_draw_memory
 from .._runtime.messages import progress, warn
 from .._runtime.summaries import Summary
 from ..core.folds import CV
-from ..core.nulls import check_draws, null_pvalues, null_threshold
+from ..core.nulls import check_draws, null_pvalues, null_threshold, standard_error
 from ..core.roc import roc_area
 from ..core.typing import Array, Picks, Rank, Seed, Verbose
 from .group import (
     NO_TEST,
-    by_subject,
     describe,
     for_each_person,
     seeds,
     shared_times,
     warn_if_alone,
 )
-from .math.group_az import recombined_maxima, standard_error, t_above_chance
+from .math.group_az import recombined_maxima, t_above_chance
 from .math.logistic import Penalty
 from .two_classes import side_names, two_classes
 
@@ -159,7 +158,7 @@ class GroupSlidingAz(SlidingAz):
         slack = max(np.ptp(own.windows[0]) for own in people.values()) / 2 + 1e-6
         name, shared = shared_times({n: own.times for n, own in people.items()}, slack)
         usual = people[name]
-        az = by_subject(
+        az = subject_means(
             {
                 name: [np.interp(usual.times[shared], own.times, row) for row in rows]
                 for name, (own, rows) in results.items()

@@ -13,8 +13,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, cross_val_predict
 
+from mne_stbeamformer.core.nulls import null_pvalues
 from mne_stbeamformer.decoding import CorrelationClassifier, LDSDecoder
 from mne_stbeamformer.oscillations import BandPower
+from mne_stbeamformer.rhythms.math import corrections
 from mne_stbeamformer.stats import circular_error, decode_direction
 from tests.rhythms.cued_people import cued, rotating
 
@@ -123,6 +125,18 @@ def test_one_file_is_one_person(people, tmp_path):
     assert found.people is None and found.accuracy == expected.accuracy
 
 
+def test_recombined_shifts_keep_their_level_where_reversed_signs_do_not():
+    random, pvalues = np.random.default_rng(0), []
+    for _ in range(400):
+        gains = random.chisquare(1, (8, 10, 1)) - 1
+        changes = corrections.recombined_changes(gains, random)
+        means = corrections.reversed_means(gains[:, 0], random)
+        own = null_pvalues(changes[:, 0], 0)
+        pvalues.append([own, null_pvalues(means[:, 0], gains[:, 0].mean())])
+    recombined, by_signs = np.mean(np.array(pvalues) <= 0.05, axis=0)
+    assert by_signs < 0.028 < recombined < 0.072
+
+
 def test_a_group_of_raw():
     raws, angles = zip(*map(rotating, range(3)), strict=True)
     angles = [np.round(2 * angle) / 2 for angle in angles]
@@ -133,7 +147,9 @@ def test_a_group_of_raw():
     copy, short = (str(warning.message) for warning in caught)
     assert "'d' is left out. The same data" in copy and "2400 samples" in short
     alone = decode_direction(raws[1], angles[1], step=0.5)
-    assert group.people["b"].error == alone.error and group.pvalue == 1 / 8
+    assert group.people["b"].error == alone.error and group.people["b"].pvalue is None
+    # Of the 10³ ways to take a true or shifted target from each, one is the true one.
+    assert 0.0005 < group.pvalue < 0.005
     assert_array_equal(group.times[120:240], alone.times)
     static, dynamic = (
         decode_direction(raws, angles, decoder=decoder, step=0.5, train_on="others")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.nulls import null_pvalues, reversals
+from ...core.nulls import null_pvalues, recombined_t, reversals, standard_error
 from ...core.typing import Array, Seed
 
 _N_REVERSALS = 9999
@@ -15,6 +15,16 @@ def reversed_means(effects: Array, rng: Seed) -> Array:
     """
     signs = reversals(len(effects), _N_REVERSALS, np.random.default_rng(rng))
     return signs @ np.nan_to_num(effects) / np.sum(~np.isnan(effects), axis=0)
+
+
+def recombined_changes(scores: Array, rng: Seed) -> Array:
+    """Return (draws, tests) changes of the mean score that would give each draw's t.
+
+    ``scores`` is (people, labellings, tests), and the first labelling is the true one.
+    """
+    gains = scores - scores.mean(axis=1, keepdims=True)
+    t = recombined_t(gains, _N_REVERSALS, np.random.default_rng(rng))
+    return t * standard_error(gains[:, 0]) - gains[:, 0].mean(axis=0)
 
 
 def family_pvalues(

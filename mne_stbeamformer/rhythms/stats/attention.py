@@ -107,6 +107,7 @@ def decode_direction(
         shifted circularly. The least possible p-value is 1 / (n_shifts + 1). A group
         needs this only for each person's own p-value, or with ``train_on="others"``,
         where its test repeats all fits up to that often with some people reversed.
+        The test of a group of Raw takes nine shifts of each if this is 0.
     rng : int | numpy.random.Generator | None
         The seed of the shifts and reversals.
     pairwise : bool

@@ -2,14 +2,13 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 
-from ..._io.people import Visit, subject_numbers
+from ..._io.people import Visit
 from ..._io.runner import Runner
 from ..._mne.channels import channel_types, gathered_info, indices, match_names
 from ..._runtime.messages import (
@@ -81,11 +80,6 @@ def require_same_directions(
         {name: describe(own) for name, own in classes.items()},
         "Select the same conditions in everyone, under the same names",
     )
-
-
-def subject_means(values: Any, names: Iterable[Any]) -> Array:
-    """Return a row per subject from one per recording: the mean of their visits."""
-    return pd.DataFrame(values).groupby(subject_numbers(names)).mean().to_numpy()
 
 
 def channel_columns(infos: dict[Any, mne.Info]) -> tuple[mne.Info, Array]:

@@ -8,14 +8,13 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..._io.people import naming, subject_numbers
+from ..._io.people import naming, subject_means, subject_numbers
 from ..._runtime.messages import listing
 from ..._runtime.summaries import Summary
 from ...core.typing import Array, Picks, Seed
 from ..math.circular import constant_guess_error
 from ..spectra import log_power
 from . import maps
-from .cohort import subject_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..._io.people import subject_numbers
+from ..._io.people import subject_means, subject_numbers
 from ..._io.runner import Runner
 from ..._mne.channels import channel_types
 from ..._runtime.memory import check_memory
@@ -19,7 +19,7 @@ from ..covariances import band_samples, recentred_features
 from ..estimators.circular import CircularRegression
 from ..math.ridge import standardize
 from ..spectra import log_power
-from .cohort import channel_columns, require_same_directions, run_people, subject_means
+from .cohort import channel_columns, require_same_directions, run_people
 from .cross_decoding import (
     Problem,
     check_shiftable,

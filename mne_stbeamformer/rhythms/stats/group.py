@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._io.people import subject_means
 from ..._io.runner import Runner
 from ..._runtime.messages import listing, warn
 from ...core.nulls import null_pvalues
 from ...core.typing import Array
-from ..math.corrections import reversed_means
-from .cohort import require_same_directions, run_people, subject_means
+from ..math.corrections import recombined_changes, reversed_means
+from .cohort import require_same_directions, run_people
 from .decoded import DirectionDecoding
 from .one_person import decode_person
 from .pairs import with_pvalues
@@ -42,8 +43,14 @@ def decode_group(
     gains = subject_means(np.nan_to_num(scores - unrelated), results)
     null = np.zeros((0, scores.shape[1]))
     if len(gains) > 1 and len(stuck) < len(results):
-        expected = subject_means(scores, results).mean(axis=0) - gains.mean(axis=0)
-        null = expected + reversed_means(gains, settings.rng)
+        if next(iter(results.values())).times is None:
+            changes = reversed_means(gains, settings.rng) - gains.mean(axis=0)
+        else:
+            # With a slow target the gains are skewed, so signs cannot be reversed.
+            refitted = [member.refitted for member in members.values()]
+            each = np.concatenate([scores[:, None], refitted], axis=1)
+            changes = recombined_changes(subject_means(each, results), settings.rng)
+        null = subject_means(scores, results).mean(axis=0) + changes
     return combine(results, null)
 
 

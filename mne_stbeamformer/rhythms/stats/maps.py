@@ -7,12 +7,13 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..._io.people import subject_means
 from ..._runtime.messages import listing
 from ...core.typing import Array, Seed
 from ..math.circular import check_angles
 from ..math.corrections import family_pvalues, reversed_means
 from ..math.ridge import standardize
-from .cohort import channel_columns, subject_means
+from .cohort import channel_columns
 
 
 def correlations(log_power: Array, true: Array, contrast: Any, angles: bool) -> Array:

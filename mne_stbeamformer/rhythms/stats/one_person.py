@@ -22,16 +22,21 @@ from .decoded import DirectionDecoding
 from .pairs import pair_problems, pair_table
 from .settings import Labels, Settings
 
+# A group's test draws among all people's shifts, so a few of each are plenty.
+_SHIFTS_FOR_GROUP = 9
+
 
 class Member(NamedTuple):
     """A person's result, and what a group's test needs beside it.
 
     ``unrelated`` is the score that their predictions get with shifted targets, first
     for all directions and then for each pair. It is NaN if a shift changes nothing.
+    ``refitted`` has those scores for each shift after which all was fitted anew.
     """
 
     result: DirectionDecoding
     unrelated: Array
+    refitted: Array
 
     @property
     def power(self) -> Array | None:
@@ -68,19 +73,28 @@ def decode_rows(
     if settings.n_shifts:
         check_shiftable(problem, stretches)
 
-    shifts = settings.n_shifts, np.random.default_rng(settings.rng)
+    n_shifts = settings.n_shifts
+    if in_group and rows.continuous:
+        n_shifts = n_shifts or _SHIFTS_FOR_GROUP
+    shifts = n_shifts, np.random.default_rng(settings.rng)
     whole = problem.cross_validate(features, stretches, *shifts)
     scores = [
         pair.cross_validate([own[kept] for own in features], stretches[kept], *shifts)
         for kept, pair in progress(pairs, "Pairs of directions")
     ]
+    unrelated = np.array([own.unrelated for own in (whole, *scores)])
+    refitted = np.column_stack([own.null for own in (whole, *scores)])
+    # So few shifts would give the person a p-value that can never be small.
+    whole, *scores = (
+        own._replace(null=own.null[: settings.n_shifts]) for own in (whole, *scores)
+    )
     result = replace(
         as_result(problem, whole, rows.seconds),
         pairs=pair_table([pair for _, pair in pairs], scores) if pairs else None,
         _power=settings.power(rows),
         _info=rows.info,
     )
-    return Member(result, np.array([own.unrelated for own in (whole, *scores)]))
+    return Member(result, unrelated, refitted)
 
 
 def as_result(

@@ -1,4 +1,4 @@
-"""What each part of `STLCMVClassifier` earns: the change of AUC when it is taken out."""
+"""What each part of the classifier earns: the change of AUC when it is taken out."""
 
 from functools import partial
 from unittest.mock import patch

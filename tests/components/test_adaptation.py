@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import mne
 import numpy as np
 import pytest
@@ -5,6 +7,8 @@ from numpy.testing import assert_allclose
 
 import mne_stbeamformer as stb
 from benchmarks.components import studies
+from mne_stbeamformer.components.math import adaptation
+from mne_stbeamformer.components.math.spectrum import Spectrum
 
 
 def effects(table, column="amplitude"):
@@ -164,3 +168,31 @@ def test_an_adapted_filter_still_cancels_its_nulls(person, vertex, is_given):
     # A person's own template has a unit of its own, so the leak is relative.
     assert fit[0] > 0.5
     assert abs(fit[1] / fit[0]) < 0.04
+
+
+@pytest.mark.parametrize("n_people", [1, 2])
+def test_a_fit_that_is_corrected_for_each_fold_equals_the_tests_refit(vertex, n_people):
+    people = stb.simulation.simulate_erp_study(n_people, 360, rng=0)
+    scorer = stb.fit_study([own.epochs for own in people], **vertex, cv=10)._fit.scorer
+    with patch.object(
+        Spectrum, "plus", autospec=True, side_effect=Spectrum.plus
+    ) as plus:
+        once = scorer.shuffled(scorer._true)
+        assert plus.call_count == 10 * n_people
+        same = np.tile(np.arange(360), (20, 1))
+        often = scorer.shuffled({k: v.shuffled(same) for k, v in scorer._true.items()})
+        assert plus.call_count == 10 * n_people
+    assert_allclose(once[0][0], often[0][-1], atol=1e-8)
+
+
+def test_a_given_template_loses_less_by_adapting_than_a_lent_one_would(vertex):
+    people = stb.simulation.simulate_erp_study(6, 40, sizes=[0.7] * 6, rng=0)
+    epochs, template = [own.epochs for own in people], people[0].template
+
+    def size(adapt):
+        table = stb.compute_amplitudes(epochs, template, **vertex, adapt=adapt)
+        return effects(table).mean()
+
+    with patch.object(adaptation, "LOG_PRIOR_IF_GIVEN", adaptation.LOG_PRIOR):
+        as_if_lent = size(True)
+    assert as_if_lent < size(True) < size("auto")

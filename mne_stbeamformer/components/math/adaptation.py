@@ -1,5 +1,6 @@
 """One person's trials, and filters whose template is adapted to them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -69,24 +70,14 @@ class Adaptation:
 
         A person who is lent no template is alone.
         """
-        start, shared = self._compared(lent), None
-        if self.recipe.may_share(self.residuals, restores=True):
-            shared = self._noise
+        start = self._compared(lent)
+        may_share = self.recipe.may_share(self.residuals, restores=True)
+        shared = self._noise if may_share else None
         n_rows = max(len(labellings), 0 if lent is None else len(lent))
-        n_left_out = np.bincount(self.folds).max()
-        whole = None
-        # Correcting one fit for each fold pays only while the corrections are small.
-        if shared and 3 * n_rows * n_left_out < len(self.prior):
-            whole = _filters(shared, self.shapes, labellings)
-            of_whole = self._spectrum(whole)
+        fit = self._fold_fitter(labellings, shared, n_rows)
 
         def measure(fold: Fold) -> tuple[Array, Array]:
-            if whole:
-                filters = whole.without(fold.test)
-                spectrum = of_whole.plus(filters.added)
-            else:
-                filters = _filters(fold.noise(), self.shapes, labellings, fold.test)
-                spectrum = self._spectrum(filters)
+            filters, spectrum = fit(fold)
             effects = _effects(filters, labellings)
             templates, gains = self._templates(
                 filters, effects, spectrum, labellings, start
@@ -136,6 +127,28 @@ class Adaptation:
         if self.background is None:
             return self.recipe.noise(self.residuals)
         return around_background(self.residuals, self.background)
+
+    def _fold_fitter(
+        self, labellings: Labellings, shared: NoiseModel | None, n_rows: int
+    ) -> Callable[[Fold], tuple[MatchedFilters, Spectrum]]:
+        """Return the faster of two ways to the same filters and gains of a fold."""
+
+        def anew(fold: Fold) -> tuple[MatchedFilters, Spectrum]:
+            filters = _filters(fold.noise(), self.shapes, labellings, fold.test)
+            return filters, self._spectrum(filters)
+
+        # A correction costs each of the templates as many ranks as a fold has trials.
+        n_ranks = n_rows * np.bincount(self.folds).max()
+        if shared is None or 3 * n_ranks >= len(self.prior):
+            return anew
+        whole = _filters(shared, self.shapes, labellings)
+        spectrum = self._spectrum(whole)
+
+        def corrected(fold: Fold) -> tuple[MatchedFilters, Spectrum]:
+            filters = whole.without(fold.test)
+            return filters, spectrum.plus(filters.added)
+
+        return corrected
 
     def _spectrum(self, filters: MatchedFilters) -> Spectrum:
         return Spectrum.of(filters.gains[: len(self.prior), : len(self.prior)])

@@ -158,9 +158,7 @@ def _draw_channels(ax: Axes, grand: GrandAverage) -> None:
     waves, title = grand.template, "d  Template"
     if grand.difference is not None:
         waves = grand.difference - np.nan_to_num(grand.template)
-        title = (
-            f"d  Effect − template ({grand.unexplained_share:.0%} left in window)"
-        )
+        title = f"d  Effect − template ({grand.unexplained_share:.0%} left in window)"
     is_marked = is_site(grand.info, grand.sites)
     # Lines break where the template ends, since the step there is not in the data.
     edges = np.flatnonzero(np.diff(np.isnan(grand.template[0]))) + 1

@@ -93,4 +93,4 @@ def _plan(findings: Findings, rng: np.random.Generator) -> pd.DataFrame:
     )
     trials = np.round(usual_count(measurement) * np.array(_TRIALS))
     people = _PEOPLE if findings.n_people > 1 else 1
-    return pilot.plan(people, trials.clip(pilot.fewest_safe_trials), Target(), rng)
+    return pilot.plan(people, trials.clip(pilot.fewest_trials), Target(), rng)

@@ -155,8 +155,7 @@ def test_a_plan_allows_for_the_filter_and_for_the_pilots_size(
     study, people, monkeypatch
 ):
     before = people[0].metadata.copy()
-    with pytest.warns(RuntimeWarning, match="under 10 trials"):
-        plan = study.plan([6, 12], [5, 10, 20], rng=0, slope="cloze")
+    plan = study.plan([6, 12], [5, 10, 20], rng=0, slope="cloze")
     ours = plan.query("measure == 'amplitude'").set_index(["n_people", "n_trials"])
     power = ours["power"].unstack().to_numpy()
     assert (np.diff(power, axis=0) > 0).all() and (np.diff(power, axis=1) > 0).all()
@@ -167,8 +166,7 @@ def test_a_plan_allows_for_the_filter_and_for_the_pilots_size(
     for figure in map(stb.viz.plot_plan, [plan, plan.query("n_trials == 5")]):
         assert [ax.get_title() for ax in figure.axes] == ["Amplitude", "Window mean"]
     monkeypatch.setattr(learning.Learning, "of", lambda *_: learning.Learning())
-    with pytest.warns(RuntimeWarning, match="under 10 trials"):
-        assert study.plan(6, 5, slope="cloze")["power"][0] > power[0, 0]
+    assert study.plan(6, 5, slope="cloze")["power"][0] > power[0, 0]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ..._mne.units import display_unit
-from ..._runtime.messages import warn
 from ...core.contrast import Labellings
 from ...core.typing import Array, Seed
 from ...overlap.corrected import NOT_EXCHANGEABLE
@@ -26,7 +25,6 @@ from .power import Question, Truths
 _N_DRAWS = 1000
 # Each half of the pilot must have people to lend a template to each other.
 _SMALLEST_PILOT = 4
-_SAFE_TRIALS = 10
 _MOST_TRIALS = 100_000
 
 
@@ -80,13 +78,6 @@ class Pilot:
             trials = _counts(n_trials, "n_trials", self.fewest_trials)
         self._check_people(people, target)
         questions, rows = self._questions(min(trials), target, _N_DRAWS, rng), []
-        if min(trials) < self.fewest_safe_trials:
-            warn(
-                f"With under {self.fewest_safe_trials} trials per condition, a learned "
-                "template fails more often than a larger pilot can show, and the "
-                "amplitude's power can be 20 points lower than planned. Plan for more "
-                "trials, or run the pilot with as few."
-            )
         for size, count, measure in itertools.product(people, trials, questions):
             power = questions[measure].power(size, count)
             limits = np.quantile(power[1:], [0.025, 0.975])
@@ -120,14 +111,6 @@ class Pilot:
         """The fewest trials per condition that can be cross-fitted."""
         first = next(iter(self.measurement.results.values()))
         return max(int(first.trials.labels.folds.max()) + 1, 3)
-
-    @property
-    def fewest_safe_trials(self) -> int:
-        """The fewest trials per condition for which a plan is not too hopeful."""
-        if self._n_people == 1 or not self.measurement.analysis.learns_template:
-            return self.fewest_trials
-        safe = min(_SAFE_TRIALS, int(usual_count(self.measurement)))
-        return max(safe, self.fewest_trials)
 
     def _questions(
         self, least_trials: int, target: Target, n_draws: int, rng: Seed

@@ -59,7 +59,7 @@ def false_positives(n_people, n_studies):
     for name, cut in kinds.items():
         trials = [[cut(*own) for own in pair] for pair in pool]
         random, found = np.random.default_rng(0), []
-        for _ in tqdm(range(n_studies if name == "Corrected" else n_studies // 4)):
+        for _ in tqdm(range(n_studies if name == "Corrected" else n_studies // 8)):
             chosen = random.choice(n_people, N_PEOPLE, replace=False)
             people = [trials[index][random.integers(2)] for index in chosen]
             test = stb.fit_study(people, **SETTINGS).test("people", rng=random)
@@ -212,7 +212,7 @@ def main():
     show("overlap_weak_neighbours", neighbours_with_less_evidence(2 if quick else 8))
     show("overlap_false_effect", false_effects(2 if quick else 16))
     show("overlap_coverage", coverage(3 if quick else 40))
-    show("overlap_false_positives", false_positives(*(8, 8) if quick else (40, 120)))
+    show("overlap_false_positives", false_positives(*(8, 8) if quick else (40, 400)))
 
 
 if __name__ == "__main__":

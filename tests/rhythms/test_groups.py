@@ -143,7 +143,7 @@ def test_a_group_of_raw():
     given = dict(zip("abcde", [*raws, raws[0].copy(), raws[1].copy()], strict=True))
     targets = dict(zip("abcde", [*angles, angles[0], angles[1][1:]], strict=True))
     with pytest.warns(RuntimeWarning) as caught:
-        group = decode_direction(given, targets, step=0.5)
+        group = decode_direction(given, targets, step=0.5, rng=0)
     copy, short = (str(warning.message) for warning in caught)
     assert "'d' is left out. The same data" in copy and "2400 samples" in short
     alone = decode_direction(raws[1], angles[1], step=0.5)

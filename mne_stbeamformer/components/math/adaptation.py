@@ -124,7 +124,7 @@ class Adaptation:
     @cached_property
     def _noise(self) -> NoiseModel:
         """The noise model of all trials."""
-        if self.background is None:
+        if self.background is None or not self.recipe.is_default:
             return self.recipe.noise(self.residuals)
         return around_background(self.residuals, self.background)
 

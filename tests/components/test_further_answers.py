@@ -45,7 +45,7 @@ def test_a_group_with_visits_gets_what_the_study_gives(tmp_path):
     assert_allclose(
         read("retest")["icc"], stb.stats.retest_reliability(study.table)["icc"]
     )
-    assert set(read("plan")["n_trials"]) == {10, 12, 18, 24}
+    assert set(read("plan")["n_trials"]) == {5, 6, 9, 12, 18, 24}
     report = (tmp_path / "out/report.html").read_text("utf-8")
     assert f"<td>{1e6 * means['estimate'][0]:.3g}</td>" in report
     for text in "The next study", "type III F tests", "ICC(2,1)", "error of its scale":

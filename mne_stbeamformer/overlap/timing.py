@@ -110,8 +110,9 @@ def _known_events(epochs: mne.BaseEpochs) -> dict[str, Array]:
 
 def seconds_per_epoch(epochs: mne.BaseEpochs, times: Any, name: str) -> Array:
     """Return a time within each epoch, from a metadata column or an array; or NaN."""
-    values = pd.Series(per_epoch(epochs, times, name, allow_missing=True))
-    if not pd.api.types.is_numeric_dtype(values := values.convert_dtypes()):
+    given = per_epoch(epochs, times, name, allow_missing=True)
+    values = pd.Series(given).convert_dtypes()
+    if not pd.api.types.is_numeric_dtype(values):
         raise ValueError(
             f"{name} must be a number for each of the {len(epochs)} epochs."
         )

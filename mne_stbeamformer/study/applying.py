@@ -112,7 +112,13 @@ def _model(
     """Return a person's model, and a template that has seen none of their labels."""
     population = learned.population
     extent = population.grid.times[0], population.grid.times[-1]
-    reduced = Reduced.of(person, False, False, extent, population.n_cosines)
+    reduced = Reduced.of(
+        person,
+        is_alone=False,
+        keep_details=False,
+        extent=extent,
+        count=population.n_cosines,
+    )
     known = [
         k
         for k, text in fingerprints.items()
